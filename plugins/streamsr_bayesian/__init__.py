@@ -1,0 +1,1 @@
+"""Bayesian multi-frame super-resolution (Camponez 2012)."""

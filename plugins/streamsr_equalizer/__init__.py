@@ -1,0 +1,1 @@
+"""Adaptive equalisers for deblurring (Abreu 2011)."""

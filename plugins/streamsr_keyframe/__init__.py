@@ -1,0 +1,1 @@
+"""Super-resolution from sharp key frames (Ferreira 2015)."""

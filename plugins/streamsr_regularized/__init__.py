@@ -1,0 +1,1 @@
+"""Regularised resolution enhancement (Nasonov 2011)."""

@@ -1,0 +1,26 @@
+"""Real-time multi-frame video super-resolution. The names in `__all__` and `streamsr.plugin` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+from streamsr.errors import StreamSRError
+
+if TYPE_CHECKING:
+    from streamsr.pipeline.transcode import upscale_file
+    from streamsr.sources.subscriber import Subscriber
+    from streamsr.upscaler import Upscaler
+
+__all__ = ["StreamSRError", "Subscriber", "Upscaler", "upscale_file"]
+
+_HOMES = {
+    "Subscriber": "streamsr.sources.subscriber",
+    "Upscaler": "streamsr.upscaler",
+    "upscale_file": "streamsr.pipeline.transcode",
+}
+
+
+def __getattr__(name: str) -> object:
+    # Imported on first use, so that `streamsr --help` does not wait for numba and FFmpeg.
+    if name not in _HOMES:
+        raise AttributeError(f"module 'streamsr' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)

@@ -1,0 +1,1 @@
+"""Quality metrics, the comparison report and the design tools."""

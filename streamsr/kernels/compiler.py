@@ -1,0 +1,96 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import logging
+import os
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache, wraps
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core import event
+
+log = logging.getLogger(__name__)
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# NaN and infinity keep their meaning, so that a kernel can still test for them.
+_FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
+_FLAGS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+# numba notices an edit to a kernel's own file only. These are compiled into the kernels of other files.
+_SHARED_SOURCES = ("compiler.py", "vector.py", "rows.py")
+
+
+def kernel(function: Function) -> Function:
+    """Compile with numba on first use: without the GIL, and cached on disk where that is possible."""
+    compiled = numba.njit(**_FLAGS)(function)
+    # numba reads the folder when caching is enabled, so the host program's own setting can be put back.
+    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
+    try:
+        with suppress(RuntimeError):  # No folder is writable: compile on every run.
+            compiled.enable_caching()
+    finally:
+        numba.config.CACHE_DIR = theirs
+    return cast(Function, compiled)
+
+
+def converting_kernel(function: Function) -> Function:
+    """A kernel whose first two arguments are 2-D arrays of any sample type, with contiguous rows.
+
+    numba would compile again for each mix of padded, plain and read-only arrays, and so stall a run
+    at a new picture size. This compiles once for each pair of sample types.
+    """
+    variants: dict[Any, Any] = {}
+
+    @wraps(function)
+    def call(source: Any, target: Any, *others: Any) -> Any:
+        key = source.dtype, target.dtype
+        if key not in variants:
+            kinds = [numba.typeof(argument) for argument in (source, target, *others)]
+            kinds = [kind.copy(layout="A") if isinstance(kind, numba.types.Array) else kind for kind in kinds]
+            compiled: Any = kernel(function)
+            compiled.compile((kinds[0].copy(readonly=True), *kinds[1:]))
+            compiled.disable_compile()
+            variants[key] = compiled
+        return variants[key](source, target, *others)
+
+    return cast(Function, call)
+
+
+def inline(function: Function) -> Function:
+    """A part of a kernel, which cannot be called from Python."""
+    flags = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
+    return cast(Function, numba.njit(**_FLAGS, **flags)(function))
+
+
+@cache
+def _cache_folder() -> Path:
+    if numba.config.CACHE_DIR:
+        root = Path(numba.config.CACHE_DIR)
+    else:
+        usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
+        chosen = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
+        root = Path(os.path.expanduser(chosen))  # noqa: PTH111 - Path's own raises without a home folder.
+    sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED_SOURCES)
+    checked = "-checked" if numba.config.BOUNDSCHECK else ""
+    return root / "streamsr" / (hashlib.sha256(sources).hexdigest()[:12] + checked)
+
+
+class _CompileNotice(event.Listener):
+    """Explains the pause, once."""
+
+    announced = False
+
+    def on_start(self, compilation: Any) -> None:
+        if not self.announced and compilation.data["dispatcher"].targetoptions.get("fastmath") == _FAST_MATH:
+            self.announced = True
+            log.info("compiling for this processor; later runs reuse the result.")
+
+    def on_end(self, compilation: Any) -> None:
+        pass
+
+
+event.register("numba:compile", _CompileNotice())

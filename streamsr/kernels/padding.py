@@ -1,0 +1,35 @@
+"""Planes with a margin all round, so that kernels need no special case at borders or row ends."""
+
+import threading
+
+import numpy as np
+
+from streamsr.arrays import Plane, Shape
+from streamsr.kernels.vector import LANES, MARGIN_COLUMNS, MARGIN_ROWS
+
+# In floats. numpy asks Linux for huge pages from two of them up, which spares the kernels TLB misses.
+_HUGE_PAGE = 2**19
+
+_local = threading.local()
+
+
+def padded(shape: Shape) -> Plane:
+    """A plane of zeros that is a view into a larger one. Its rows start on cache lines."""
+    rows, columns = shape
+    # An odd number of cache lines a row keeps the rows of a patch out of each other's cache sets.
+    stride = (-(-(columns + 2 * MARGIN_COLUMNS) // LANES) | 1) * LANES
+    size = (rows + 2 * MARGIN_ROWS) * stride
+    boundary = _HUGE_PAGE if size > _HUGE_PAGE // 4 else LANES
+    memory = np.zeros(size + 2 * boundary, np.float32)
+    start = -memory.ctypes.data // memory.itemsize % boundary
+    whole = memory[start : start + size].reshape(-1, stride)
+    return whole[MARGIN_ROWS : MARGIN_ROWS + rows, MARGIN_COLUMNS : MARGIN_COLUMNS + columns]
+
+
+def scratch(rows: int, columns: int) -> Plane:
+    """This thread's own padded work space, at least this large. It holds whatever was left in it."""
+    held: Plane | None = getattr(_local, "plane", None)
+    if held is None or held.shape[0] < rows or held.shape[1] < columns:
+        held_rows, held_columns = (2, 0) if held is None else held.shape
+        held = _local.plane = padded((max(rows, held_rows), max(columns, held_columns)))
+    return held

@@ -1,0 +1,128 @@
+"""Steps on one row that several kernels share."""
+
+from typing import Any
+
+from streamsr.arrays import Plane
+from streamsr.kernels.compiler import inline
+from streamsr.kernels.vector import LANES, MARGIN_ROWS, Vector, load, load8, read, splat, store, total, weave
+
+# Enlarging filters have seven taps, so the last eight rows are all that they need.
+REACH = 3
+RING = 8
+
+Taps = Any  # Seven numbers.
+
+
+@inline
+def clamp(index: int, size: int) -> int:
+    return 0 if index < 0 else size - 1 if index >= size else index
+
+
+@inline
+def extend_sides(plane: Plane, row: int, columns: int) -> None:
+    """Repeat a row's first and last value LANES times into the margin."""
+    store(plane, row, -LANES, splat(plane[row, 0]))
+    store(plane, row, columns, splat(plane[row, columns - 1]))
+
+
+@inline
+def extend(plane: Plane, row: int) -> None:
+    """Fill the margin beside a finished row, and above or below it where it is the first or last."""
+    rows, columns = plane.shape
+    extend_sides(plane, row, columns)
+    above = MARGIN_ROWS if row == 0 else 0
+    below = MARGIN_ROWS if row == rows - 1 else 0
+    if above or below:
+        for target in range(row - above, row + below + 1):
+            for x in range(-LANES, columns + LANES, LANES):
+                store(plane, target, x, load(plane, row, x))
+
+
+@inline
+def copy_row(source: Any, source_row: int, target: Plane, row: int) -> None:
+    """Bring a row of any array into a padded plane, with its sides extended."""
+    for x in range(0, source.shape[1], LANES):
+        store(target, row, x, read(source, source_row, x))
+    extend_sides(target, row, source.shape[1])
+
+
+@inline
+def taps_of(table: Plane, phase: int) -> Taps:
+    """As a tuple, which stays in registers."""
+    t = table
+    return t[phase, 0], t[phase, 1], t[phase, 2], t[phase, 3], t[phase, 4], t[phase, 5], t[phase, 6]
+
+
+@inline
+def weigh(values: Any, taps: Taps) -> Vector:
+    a, b, c, d, e, f, g = values
+    return a * taps[0] + b * taps[1] + c * taps[2] + d * taps[3] + e * taps[4] + f * taps[5] + g * taps[6]
+
+
+@inline
+def widen(work: Plane, row: int, columns: int, table: Plane, target: int) -> None:
+    """Enlarge one row of `work` sideways into another. `table` holds seven taps for each output phase."""
+    extend_sides(work, row, columns)
+    scale = table.shape[0]
+    a, b, c, d = (
+        taps_of(table, 0),
+        taps_of(table, 1),
+        taps_of(table, min(2, scale - 1)),
+        taps_of(table, scale - 1),
+    )
+    for x in range(0, columns, LANES):
+        near = (
+            load(work, row, x - 3),
+            load(work, row, x - 2),
+            load(work, row, x - 1),
+            load(work, row, x),
+            load(work, row, x + 1),
+            load(work, row, x + 2),
+            load(work, row, x + 3),
+        )
+        left, second = weigh(near, a), weigh(near, b)
+        if scale == 2:
+            store(work, target, 2 * x, weave((left, second)))
+        elif scale == 3:
+            store(work, target, 3 * x, weave((left, second, weigh(near, c))))
+        else:
+            store(work, target, 4 * x, weave((left, second, weigh(near, c), weigh(near, d))))
+
+
+@inline
+def ring_column(work: Plane, ring: int, y: int, x: int) -> Any:
+    """The seven vectors above and below row y, from the RING rows of `work` that start at `ring`."""
+    return (
+        load(work, ring + (y - 3) % RING, x),
+        load(work, ring + (y - 2) % RING, x),
+        load(work, ring + (y - 1) % RING, x),
+        load(work, ring + y % RING, x),
+        load(work, ring + (y + 1) % RING, x),
+        load(work, ring + (y + 2) % RING, x),
+        load(work, ring + (y + 3) % RING, x),
+    )
+
+
+@inline
+def measure_roughness(
+    plane: Plane, top: int, columns: int, work: Plane, blocks: Plane, block_row: int
+) -> None:
+    """For the 8×8 blocks that start at row `top`: the mean square of the mixed second difference.
+
+    White noise gives its variance. It reads no row outside the blocks, and uses row 0 of `work`.
+    """
+    for x in range(0, columns, LANES):
+        upper, middle, energy = _curvature(plane, top, x), _curvature(plane, top + 1, x), splat(0)
+        for y in range(top + 2, top + 8):
+            lower = _curvature(plane, y, x)
+            response = upper + lower - middle * 2
+            energy += response * response
+            upper, middle = middle, lower
+        store(work, 0, x, energy * (1 / (36 * 48)))
+    for block in range(blocks.shape[1]):
+        blocks[block_row, block] = total(load8(work, 0, 8 * block))
+
+
+@inline
+def _curvature(plane: Plane, row: int, x: int) -> Vector:
+    return load(plane, row, x - 1) + load(plane, row, x + 1) - load(plane, row, x) * 2

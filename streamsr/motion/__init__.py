@@ -1,0 +1,1 @@
+"""Registration: how one frame moved against another."""

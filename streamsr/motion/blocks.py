@@ -1,0 +1,79 @@
+"""Pyramidal Lucas-Kanade on patches: the default registration."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from streamsr.arrays import Plane, Shape
+from streamsr.components import Register
+from streamsr.kernels.padding import padded, scratch
+from streamsr.kernels.patches import match_rows, pool_matches
+from streamsr.kernels.pyramid import halve, smooth_rows
+from streamsr.kernels.vector import PATCH
+from streamsr.motion.field import MotionField
+from streamsr.workers import Workers
+
+SMOOTHING = 0.274
+SMALLEST_LEVEL = 16
+DAMPING = 20.0
+SAME_VECTOR = 0.3
+SURE_STEP = 0.4
+ERROR_FLOOR = 2.0
+AGREEMENT = 0.2
+NEIGHBOUR_WEIGHT = 0.5
+PATCHES_WORTH_SHARING = 2000
+
+
+@dataclass(frozen=True)
+class Blocks:
+    """A vector for each 8×8 block, by pyramidal Lucas-Kanade."""
+
+    def start(self, shape: Shape, workers: Workers) -> Register:
+        return _Registration(shape, workers)
+
+
+class _Pyramid:
+    def __init__(self, shapes: list[Shape]) -> None:
+        self.levels = [padded(shape) for shape in shapes]
+        self.source: Plane | None = None
+
+    def build(self, source: Plane) -> None:
+        if source is self.source:
+            return
+        self.source = source
+        work = scratch(1, source.shape[1])
+        smooth_rows(source, self.levels[0], SMOOTHING, work, 0, len(source))
+        for fine, coarse in zip(self.levels, self.levels[1:], strict=False):
+            halve(fine, coarse, work)
+
+
+class _Registration:
+    def __init__(self, shape: Shape, workers: Workers) -> None:
+        self._workers = workers
+        shapes = [shape]
+        while min(shapes[-1]) >= 2 * SMALLEST_LEVEL:
+            shapes.append(((shapes[-1][0] + 1) // 2, (shapes[-1][1] + 1) // 2))
+        self._frame, self._reference = _Pyramid(shapes), _Pyramid(shapes)
+        # Coarse levels are cheap, so their patches overlap.
+        self._strides = [PATCH if level < 2 else PATCH // 2 for level in range(len(shapes))]
+        self._grids = [(-(-r // s), -(-c // s)) for (r, c), s in zip(shapes, self._strides, strict=True)]
+        self._matches = [tuple(padded(grid) for _ in range(5)) for grid in self._grids]
+
+    def __call__(self, frame: Plane, reference: Plane) -> MotionField:
+        if reference is self._frame.source:  # In a video, one call's frame is the next one's reference.
+            self._frame, self._reference = self._reference, self._frame
+        self._frame.build(frame)
+        self._reference.build(reference)
+        vectors, coarser_stride = np.zeros((2, 1, 1), np.float32), PATCH
+        tuning = (DAMPING, SAME_VECTOR, SURE_STEP, ERROR_FLOOR)
+        for level in reversed(range(len(self._grids))):
+            (rows, columns), stride, matches = self._grids[level], self._strides[level], self._matches[level]
+            pictures = self._frame.levels[level], self._reference.levels[level]
+            arguments = (*pictures, stride, vectors, int(stride == coarser_stride), matches, tuning)
+            if rows * columns >= PATCHES_WORTH_SHARING:
+                self._workers.bands(match_rows, rows, *arguments)
+            else:
+                match_rows(*arguments, 0, rows)
+            vectors, coarser_stride = np.empty((2, rows, columns), np.float32), stride
+            pool_matches(matches, vectors, AGREEMENT, NEIGHBOUR_WEIGHT)
+        return MotionField(vectors, PATCH)

@@ -1,0 +1,1 @@
+"""The methods, which turn small luma planes into large ones."""

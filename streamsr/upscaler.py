@@ -1,0 +1,201 @@
+"""One frame in, one frame out."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, TypeVar
+
+import av
+import numpy as np
+from av.video.reformatter import ColorRange, VideoReformatter
+from numpy.typing import NDArray
+
+from streamsr import registry
+from streamsr.arrays import Plane, Shape
+from streamsr.components import Setup
+from streamsr.errors import UsageError
+from streamsr.kernels.resample import convert_rows
+from streamsr.limits import check_input_size, check_output_size, check_scale
+from streamsr.options import spec_name
+from streamsr.planes import Layout, copy_tags, planes_of, working_layout
+from streamsr.reconstruct.lanczos import enlarge_band, lanczos_taps
+from streamsr.reconstruct.window import start_method
+from streamsr.workers import Workers
+
+Picture = TypeVar("Picture", av.VideoFrame, NDArray[Any])
+
+# Frames without a time are taken to come at this rate, in frames a second.
+_ASSUMED_RATE = 25.0
+# BT.601 in B, G, R order.
+_LUMA_WEIGHTS = np.array([0.114, 0.587, 0.299], np.float32)
+
+
+class Upscaler:
+    """Upscales the frames of one video, in order. Use each instance from one thread at a time.
+
+    `method`, `motion` and each of `filters` is `name` or `name:key=value,...`, as `streamsr list`
+    shows them. `threads` defaults to the number of cores, and does not change the result.
+    `live_rate` is the frame rate to keep up with when frames come from a camera or a stream.
+    `chroma_siting` says where subsampled chroma lies; by default "center" for JPEG formats, else "left".
+    """
+
+    def __init__(
+        self,
+        scale: int = 2,
+        method: str = registry.DEFAULT_METHOD,
+        *,
+        motion: str = registry.DEFAULT_MOTION,
+        filters: Sequence[str] = (),
+        threads: int | None = None,
+        live_rate: float | None = None,
+        chroma_siting: Literal["left", "center", "topleft"] | None = None,
+    ) -> None:
+        check_scale(scale)
+        if chroma_siting not in (None, "left", "center", "topleft"):
+            raise UsageError(f"chroma_siting must be left, center or topleft, not {chroma_siting!r}.")
+        if live_rate is not None and not live_rate > 0:
+            raise UsageError(f"live_rate must be above 0, not {live_rate!r}.")
+        self._scale, self._live_rate, self._siting = int(scale), live_rate, chroma_siting
+        self._name = spec_name(method)
+        self._method = registry.create("methods", method)
+        self._motion = registry.create("motion", motion)
+        self._filters = [
+            registry.create("filters", f) for f in ([filters] if isinstance(filters, str) else filters)
+        ]
+        self._workers = Workers(threads)
+        self._to_planar, self._from_planar = VideoReformatter(), VideoReformatter()
+        self._stream: _Stream | None = None
+        self._frames = 0
+
+    @property
+    def running(self) -> str:
+        """The name of the method at work: for `auto`, the one that it has chosen."""
+        return getattr(self._stream and self._stream.reconstruct, "running", self._name)
+
+    def reset(self) -> None:
+        """Forget the frames so far, as for another video. A change of size does this by itself."""
+        self._stream, self._frames = None, 0
+
+    def __call__(self, frame: Picture) -> Picture:
+        """Upscale an av.VideoFrame, or an H×W or H×W×3 (BGR) array of uint8, uint16 or floats in 0..1.
+
+        The result is of the same kind, and the caller owns it. A frame keeps its time and colour tags.
+        """
+        if isinstance(frame, av.VideoFrame):
+            return self._upscale_frame(frame)
+        return self._upscale_array(frame)
+
+    def _upscale_frame(self, frame: av.VideoFrame) -> av.VideoFrame:
+        stream = self._stream_for((frame.height, frame.width))
+        given = frame.format
+        layout = working_layout(given.name)
+        if given.name == layout.name and all(plane.line_size > 0 for plane in frame.planes):
+            return self._upscale_planar(frame, layout, stream)
+        is_rgb = given.is_rgb or given.has_palette or given.is_bayer
+        colour = {"dst_colorspace": "itu601", "dst_color_range": ColorRange.JPEG} if is_rgb else {}
+        planar = self._to_planar.reformat(frame, format=layout.name, threads=1, **colour)
+        result = self._upscale_planar(planar, layout, stream)
+        if is_rgb:
+            back = given.name if given.is_rgb and not given.is_bayer else "rgb24"
+            result = self._from_planar.reformat(result, format=back, threads=1)
+            copy_tags(frame, result)
+        return result
+
+    def _upscale_planar(self, frame: av.VideoFrame, layout: Layout, stream: "_Stream") -> av.VideoFrame:
+        result = av.VideoFrame(frame.width * self._scale, frame.height * self._scale, layout.name)
+        copy_tags(frame, result)
+        (luma, *chroma), (large_luma, *large_chroma) = planes_of(frame), planes_of(result)
+        siting = self._siting or ("center" if layout.name.startswith("yuvj") else "left")
+        down = lanczos_taps(self._scale, 0.5 / (layout.chroma_rows if siting == "topleft" else 1))
+        across = lanczos_taps(self._scale, 0.5 / (1 if siting == "center" else layout.chroma_columns))
+
+        def enlarge_chroma() -> None:
+            for small, large in zip(chroma, large_chroma, strict=True):
+                enlarge_band(small, large, down, across, layout.peak, 0, len(small))
+
+        colouring = self._workers.submit(enlarge_chroma)
+        plane = np.empty(luma.shape, np.float32)
+        convert_rows(luma, plane, 1 / layout.level, 0.0, 0, len(plane))
+        estimate = stream(plane, self._time(frame.time))
+        self._workers.bands(convert_rows, len(estimate), estimate, large_luma, layout.level, layout.peak)
+        colouring.finish()
+        return result
+
+    def _upscale_array(self, picture: NDArray[Any]) -> NDArray[Any]:
+        peak = _peak_of(picture)
+        stream = self._stream_for(picture.shape[:2])
+        values = np.nan_to_num(picture, posinf=1, neginf=0).clip(0, 1) if peak == 1 else picture
+        values = np.multiply(values, 255 / peak, dtype=np.float32, order="C")
+        if picture.ndim == 2:
+            large = stream(values, self._time(None))
+        else:
+            large = self._add_colour(values, stream)
+        result = np.empty(large.shape, np.float32 if peak == 1 else picture.dtype.newbyteorder("="))
+        rows = len(large)
+        self._workers.bands(
+            convert_rows, rows, large.reshape(rows, -1), result.reshape(rows, -1), peak / 255, peak
+        )
+        return result.clip(0, 1).astype(picture.dtype, copy=False) if peak == 1 else result
+
+    def _add_colour(self, values: Plane, stream: "_Stream") -> Plane:
+        import cv2
+
+        luma = cv2.transform(values, _LUMA_WEIGHTS[None])
+        estimate = stream(luma, self._time(None))
+        taps, channels = lanczos_taps(self._scale), []
+        for channel in range(3):
+            large = np.empty(estimate.shape, np.float32)
+            self._workers.bands(enlarge_band, len(luma), values[..., channel] - luma, large, taps, taps, 0.0)
+            channels.append(np.add(large, estimate, out=large))
+        return cv2.merge(channels)
+
+    def _time(self, stamped: float | None) -> float:
+        self._frames += 1
+        return (self._frames - 1) / (self._live_rate or _ASSUMED_RATE) if stamped is None else stamped
+
+    def _stream_for(self, shape: Shape) -> "_Stream":
+        if self._stream is None or self._stream.shape != shape:
+            check_input_size(shape[1], shape[0])
+            check_output_size(shape[1] * self._scale, shape[0] * self._scale)
+            register = self._motion.start(shape, self._workers)
+            setup = Setup(shape, self._scale, register, self._workers, self._live_rate)
+            self._stream = _Stream(setup, self._method, self._filters)
+        return self._stream
+
+
+class _Stream:
+    """The method and the filters, started on one size."""
+
+    def __init__(self, setup: Setup, method: Any, filters: Sequence[Any]) -> None:
+        self.shape, self._output_shape = setup.shape, setup.output_shape
+        self.reconstruct = start_method(method, setup)
+        self._filters = [chosen.start(setup) for chosen in filters]
+
+    def __call__(self, luma: Plane, time: float) -> Plane:
+        estimate = self._checked(self.reconstruct(luma, time))
+        for apply in self._filters:
+            estimate = self._checked(apply(estimate.copy(), luma))
+        return estimate
+
+    def _checked(self, result: Plane) -> Plane:
+        """Kernels trust their arguments, so a plugin's mistake must stop here."""
+        if np.shape(result) != self._output_shape:
+            raise UsageError(
+                f"a method or filter returned shape {np.shape(result)}, not {self._output_shape}."
+            )
+        if result.dtype != np.float32 or result.strides[1] != result.itemsize:
+            return np.ascontiguousarray(result, np.float32)
+        return result
+
+
+def _peak_of(picture: object) -> float:
+    """The value of white in an array that can be upscaled."""
+    if not isinstance(picture, np.ndarray):
+        raise UsageError(f"a frame must be an av.VideoFrame or a numpy array, not {type(picture).__name__}.")
+    if picture.ndim < 2 or picture.shape[2:] not in ((), (3,)):
+        raise UsageError(f"an array must be H×W or H×W×3 (BGR), not of shape {picture.shape}.")
+    if picture.dtype.kind == "f":
+        if picture.size and np.nanmax(picture) > 2:
+            raise UsageError("a float array must hold values from 0 to 1. Divide it by 255, or pass uint8.")
+        return 1.0
+    if picture.dtype.kind != "u" or picture.itemsize > 2:
+        raise UsageError(f"an array must hold uint8, uint16 or floats, not {picture.dtype}.")
+    return float(np.iinfo(picture.dtype).max)

@@ -1,0 +1,99 @@
+"""A small thread pool for kernels that release the GIL."""
+
+import os
+import threading
+import weakref
+from collections.abc import Callable
+from functools import partial
+from itertools import pairwise
+from queue import SimpleQueue
+
+import numpy as np
+
+from streamsr.errors import UsageError
+from streamsr.kernels.waiting import Flag, linger
+
+# Past this many bands, waking the threads costs more than they save on a video frame.
+_MOST_THREADS_BY_DEFAULT = 8
+# A turn is one yield to the scheduler, under a microsecond on an idle core. A thread stays awake
+# through the gaps within a frame, and sleeps between the frames of a camera.
+_WAKEFUL_TURNS = 400
+# Time for the thread that posted a job to enter its own kernel: a clash on the GIL means sleeping.
+_GRACE_TURNS = 30
+
+
+def default_threads() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_THREADS_BY_DEFAULT)
+
+
+class Workers:
+    """Runs work on `count` threads, of which the caller's is one."""
+
+    def __init__(self, count: int | None = None) -> None:
+        if count is not None and count < 1:
+            raise UsageError(f"threads must be at least 1, not {count}.")
+        self.count = count or default_threads()
+        self._jobs: SimpleQueue[Job | None] = SimpleQueue()
+        self._posted = np.zeros(1, np.int64)
+        for _ in range(self.count - 1):
+            shared = (self._jobs, self._posted)
+            threading.Thread(target=_serve, args=shared, name="streamsr-worker", daemon=True).start()
+        weakref.finalize(self, self._jobs.put, None)
+
+    def submit(self, work: Callable[[], object]) -> "Job":
+        job = Job(work)
+        if self.count > 1:
+            self._jobs.put(job)
+            self._posted[0] += 1
+        return job
+
+    def bands(self, kernel: Callable[..., object], rows: int, *arguments: object) -> None:
+        """Call `kernel(*arguments, first, last)` on bands that together cover range(rows)."""
+        count = min(self.count, rows)
+        if count <= 1:
+            kernel(*arguments, 0, rows)
+            return
+        own, *others = pairwise(rows * band // count for band in range(count + 1))
+        jobs = [self.submit(partial(kernel, *arguments, *band)) for band in others]
+        kernel(*arguments, *own)
+        for job in jobs:
+            job.finish()
+
+
+class Job:
+    """Work that is done once, by whichever thread reaches it first."""
+
+    def __init__(self, work: Callable[[], object]) -> None:
+        self._work: Callable[[], object] | None = work
+        self._running = threading.Lock()
+        self._error: Exception | None = None
+        self.done = np.zeros(1, np.int64)
+
+    def run(self) -> None:
+        with self._running:
+            work, self._work = self._work, None
+            try:
+                if work is not None:
+                    work()
+            except Exception as error:
+                self._error = error
+
+    def finish(self) -> None:
+        """Wait for the work, or do it here if no worker has got to it."""
+        if self._running.locked():
+            linger(np.empty(1, np.int64), self.done, 0, _WAKEFUL_TURNS, 0)
+        self.run()
+        if self._error is not None:
+            raise self._error
+
+
+def _serve(jobs: "SimpleQueue[Job | None]", posted: Flag) -> None:
+    while (job := jobs.get()) is not None:
+        job.run()
+        seen = int(posted[0])
+        if jobs.empty():
+            linger(job.done, posted, seen, _WAKEFUL_TURNS, _GRACE_TURNS)
+        else:
+            job.done[0] = 1
+    jobs.put(None)
