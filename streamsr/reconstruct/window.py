@@ -1,7 +1,25 @@
 """Runs a method that fuses a window of frames on a video."""
 
+from collections import deque
+
+from streamsr.arrays import Plane
 from streamsr.components import Method, Reconstruct, Setup, WindowMethod
 
 
 def start_method(method: Method | WindowMethod, setup: Setup) -> Reconstruct:
-    return method.start(setup)
+    """Start any method so that it takes the frames of a video one by one."""
+    if not isinstance(method, WindowMethod):
+        return method.start(setup)
+
+    from streamsr.reconstruct.matching import Matcher  # It loads OpenCV, which other methods do without.
+
+    fuse = method.start(setup)
+    earlier: deque[Plane] = deque(maxlen=max(method.window - 1, 0))
+
+    def reconstruct(luma: Plane, time: float) -> Plane:
+        matcher = Matcher(luma, setup.register)
+        views = [matcher.own_view(), *matcher.views_until_cut(earlier)]
+        earlier.appendleft(luma)
+        return fuse(views)
+
+    return reconstruct
