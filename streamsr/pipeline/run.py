@@ -1,0 +1,136 @@
+"""Turns a plan into a source, an upscaler and sinks, and runs them."""
+
+import logging
+import threading
+from collections.abc import Callable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from streamsr import registry
+from streamsr.errors import StreamSRError, UsageError
+from streamsr.pipeline.enlarger import Enlarger, is_slow
+from streamsr.pipeline.plan import Plan, Previewing, Publishing
+from streamsr.pipeline.runner import Pipeline
+from streamsr.pipeline.statistics import Statistics
+from streamsr.sinks.file import default_output, open_file_sink
+from streamsr.sinks.sink import Sink
+from streamsr.sources.file import FileSource
+from streamsr.sources.locate import kind_of, open_source
+
+log = logging.getLogger(__name__)
+
+
+class Run:
+    """The constructor opens everything, and so fails on all that can be known at the start. Then `execute`."""
+
+    def __init__(self, plan: Plan) -> None:
+        plan.recipe.check()
+        kind = kind_of(plan.source)
+        if plan.output is None and not plan.has_viewers and kind != "file":
+            raise UsageError("say where the result should go: -o FILE, --preview or --publish ENDPOINT.")
+        self._plan = plan
+        self.statistics = Statistics()
+        self._switching = threading.Lock()
+        with ExitStack() as undo:
+            source = open_source(plan.source, plan.selection, plan.access, loop=plan.loop)
+            undo.callback(source.close)
+            self.info = source.info
+            self.live = self.info.live or plan.paced
+            self.enlarger = Enlarger(plan.recipe, self.info, live=self.live)
+            self.output = plan.output
+            if self.output is None and not plan.has_viewers:
+                self.output = str(default_output(plan.source, self.enlarger.scale))
+            self._file = None
+            if self.output is not None:
+                self._file = open_file_sink(
+                    self.output,
+                    self.info,
+                    self.enlarger.size,
+                    plan.encoding,
+                    overwrite=plan.overwrite,
+                    carry=source if isinstance(source, FileSource) else None,
+                    recording=self.live,
+                )
+                undo.callback(self._file.close, False)
+            viewers: dict[str, Sink] = {}
+            if plan.publishing is not None:
+                viewers["publish"] = self._publisher(plan.publishing)
+                undo.callback(viewers["publish"].close, False)
+            if plan.previewing is not None:
+                viewers["preview"] = self._preview(plan.previewing)
+            undo.pop_all()
+        self.pipeline = Pipeline(
+            source,
+            self.enlarger,
+            file=self._file,
+            viewers=viewers,
+            realtime=self.live,
+            duration=plan.selection.duration if self.info.live or plan.loop else None,
+            statistics=self.statistics,
+        )
+
+    def execute(self, advance: Callable[[int], object] = lambda frames: None) -> None:
+        if self.live and is_slow(self.enlarger.method):
+            log.warning("%s is too slow for a live run: most frames will be dropped.", self.enlarger.method)
+        self.pipeline.run(advance)
+
+    @property
+    def kept(self) -> Path | None:
+        """Where the file is, once the run has ended: under another name if it is unfinished."""
+        return None if self._file is None else self._file.kept
+
+    def status(self) -> dict[str, Any]:
+        """The figures of the last seconds."""
+        return self.statistics.recent() | self._methods()
+
+    def summary(self) -> dict[str, Any]:
+        width, height = self.enlarger.size
+        return self.statistics.summary() | self._methods() | {"width": width, "height": height}
+
+    def _methods(self) -> dict[str, str]:
+        return {"method": self.enlarger.method, "running": self.enlarger.running}
+
+    def _publisher(self, publishing: Publishing) -> Sink:
+        from streamsr.sinks.publisher import Publisher
+
+        return Publisher(
+            publishing.endpoint,
+            name="streamsr",
+            jpeg_quality=publishing.jpeg_quality,
+            key=publishing.key,
+            clients=publishing.clients,
+        )
+
+    def _preview(self, previewing: Previewing) -> Sink:
+        from streamsr.sinks.preview import Preview
+
+        # A switch half-way through a transcode would spoil the file.
+        self._offered = _live_methods(self.enlarger.method) if self.live else []
+        return Preview(
+            previewing.address,
+            title=self.info.name,
+            status=self.status,
+            methods=self._offered,
+            switch=self._switch if self.live else None,
+            open_browser=previewing.open_browser,
+        )
+
+    def _switch(self, name: str) -> None:
+        # Names only: options can name files, which a web page has no business to choose.
+        if name not in self._offered:
+            raise UsageError(f"cannot switch to {name!r}. Choose from {', '.join(self._offered)}.")
+        with self._switching:
+            self.enlarger.switch(name)
+
+
+def _live_methods(current: str) -> list[str]:
+    """The method in use, and those that need no options and can keep up."""
+
+    def fits(name: str) -> bool:
+        try:
+            return not is_slow(name) and registry.create("methods", name) is not None
+        except StreamSRError:
+            return False
+
+    return [name for name in registry.entries("methods") if name == current or fits(name)]

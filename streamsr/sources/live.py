@@ -1,0 +1,185 @@
+"""What cameras and network streams share: decoding as frames come, true times, and surviving a lost link."""
+
+import errno
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Future, wait
+from dataclasses import replace
+from fractions import Fraction
+from typing import TypeVar
+
+import av
+from av.container import InputContainer
+from av.video.stream import VideoStream
+
+from streamsr.errors import InputError, UsageError
+from streamsr.sources.clock import LiveClock, stamp
+from streamsr.sources.conform import Conformer
+from streamsr.sources.selection import Selection
+from streamsr.sources.source import SourceInfo
+
+T = TypeVar("T")
+
+_FALLBACK_RATE = Fraction(30)
+_MOST_RATE = 240
+# How often a device that has no frame ready is asked again, in seconds.
+_POLL_SECONDS = 0.002
+# Motion JPEG has no timestamps: FFmpeg makes them up, at 25 frames a second.
+_UNTIMED_FORMATS = {"mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc"}
+# The rate of such a stream is measured over this many seconds.
+_MEASURING_SECONDS = 0.4
+
+
+def reason_for(error: Exception) -> str:
+    """The cause alone: FFmpeg's full message holds the address, and so perhaps a password."""
+    if isinstance(error, TimeoutError | av.ExitError):
+        return "it does not answer"
+    if isinstance(error, EOFError):
+        return "the stream ended"
+    reason = getattr(error, "strerror", None) or "this build of FFmpeg cannot read it"
+    return reason[0].lower() + reason[1:]
+
+
+class LiveSource(ABC):
+    """The constructor returns once the first frame has come. `timeout` is in seconds without a frame."""
+
+    def __init__(self, name: str, selection: Selection, timeout: float | None) -> None:
+        self._name, self._selection, self._timeout = name, selection, timeout
+        self._interrupted = threading.Event()
+        self._clock = LiveClock()
+        self._last_frame = time.monotonic()
+        self._conformer: Conformer | None = None
+        self._frames = self._conformed()
+        try:
+            self._first = interruptibly(lambda: next(self._frames, None))
+        except BaseException:
+            self.interrupt()
+            raise
+        if self._first is None or self._conformer is None:
+            raise InputError(f"{name} ended before its first frame.")
+        self._info = replace(self._conformer.info, name=name, frames=None, live=True)
+
+    @abstractmethod
+    def _connect(self) -> InputContainer:
+        """Open the source for the first time, or raise InputError."""
+
+    @abstractmethod
+    def _reconnect(self, cause: Exception) -> InputContainer | None:
+        """After the frames stopped: a new connection, None if that was the end, or InputError."""
+
+    @property
+    def info(self) -> SourceInfo:
+        return self._info
+
+    def frames(self) -> Iterator[av.VideoFrame]:
+        first, self._first = self._first, None
+        if first is not None:
+            yield first
+        yield from self._frames
+
+    def interrupt(self) -> None:
+        """Make `frames` end soon. Any thread may call it."""
+        self._interrupted.set()
+
+    def close(self) -> None:
+        self._frames.close()
+
+    def _conformed(self) -> Generator[av.VideoFrame, None, None]:
+        container: InputContainer | None = self._connect()
+        while container is not None:
+            with container:
+                try:
+                    yield from self._follow(container)
+                    break
+                except (av.FFmpegError, EOFError, TimeoutError) as error:
+                    cause = error
+            if self._conformer is None:
+                raise InputError(f"{self._name} sent no frame: {reason_for(cause)}.")
+            self._clock.forget_sender()
+            container = self._reconnect(cause)
+        if self._conformer is not None:
+            yield from self._conformer.flush()
+
+    def _follow(self, container: InputContainer) -> Iterator[av.VideoFrame]:
+        """The frames of one connection. It returns only when interrupted."""
+        stream = self._choose_stream(container)
+        decoded = self._decode(container, stream)
+        timed = container.format.name not in _UNTIMED_FORMATS
+        if self._conformer is None:
+            rate = stream.guessed_rate if timed else _measure_rate(decoded)
+            self._frame_rate = Fraction(str(rate)) if rate and rate <= _MOST_RATE else _FALLBACK_RATE
+        for frame in decoded:
+            seconds = self._clock.advance(frame.time if timed else None, self._last_frame)
+            stamp(frame, seconds, self._frame_rate)
+            self._conformer = self._conformer or Conformer(
+                self._name, self._selection, stream, self._frame_rate
+            )
+            yield from self._conformer.push(frame)
+
+    def _choose_stream(self, container: InputContainer) -> VideoStream:
+        videos, number = container.streams.video, self._selection.stream
+        if not videos:
+            raise InputError(f"{self._name} has no video.")
+        if number is not None and not 0 <= number < len(videos):
+            raise UsageError(
+                f"{self._name} has no video stream {number}. Choose from 0 to {len(videos) - 1}."
+            )
+        stream = videos[number] if number is not None else container.streams.best("video") or videos[0]
+        if not isinstance(stream, VideoStream) or stream.codec_context is None:
+            raise InputError(f"{self._name} is in a video codec that cannot be decoded.")
+        # Threads that work on whole frames would each add a frame of delay.
+        stream.thread_type = "SLICE"
+        return stream
+
+    def _decode(self, container: InputContainer, stream: VideoStream) -> Iterator[av.VideoFrame]:
+        waiting_since = time.monotonic()
+        packets = container.demux()
+        while not self._interrupted.is_set():
+            if self._timeout is not None and time.monotonic() - waiting_since > self._timeout:
+                raise TimeoutError(errno.ETIMEDOUT)
+            try:
+                packet = next(packets, None)
+            except BlockingIOError:
+                self._interrupted.wait(_POLL_SECONDS)
+                packets = container.demux()
+                continue
+            if packet is None:
+                raise EOFError
+            if packet.stream.index != stream.index:
+                continue
+            try:
+                frames = stream.decode(packet)
+            except av.FFmpegError:
+                continue  # Damage is usual after joining mid-stream or losing packets, and the next frames heal it.
+            for frame in frames:
+                self._last_frame = time.monotonic()
+                yield frame
+                waiting_since = time.monotonic()
+
+
+def _measure_rate(frames: Iterator[av.VideoFrame]) -> int | None:
+    arrivals: list[float] = []
+    for _ in frames:
+        arrivals.append(time.monotonic())
+        # The first frames waited in a buffer while the stream was probed.
+        if len(arrivals) > 3 and (span := arrivals[-1] - arrivals[2]) >= _MEASURING_SECONDS:
+            return max(1, round((len(arrivals) - 3) / span))
+    return None
+
+
+def interruptibly(work: Callable[[], T]) -> T:
+    """Do the work on another thread, since FFmpeg waits for the network without a thought for Ctrl-C."""
+    result: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            result.set_result(work())
+        except BaseException as error:
+            result.set_exception(error)
+
+    threading.Thread(target=run, name="streamsr-connect", daemon=True).start()
+    while not wait([result], timeout=0.1).done:
+        pass
+    return result.result()

@@ -1,0 +1,85 @@
+"""From what the user typed to an open source."""
+
+import os
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Literal
+
+from streamsr.errors import UsageError
+from streamsr.sources.addresses import scheme_of, without_secrets
+from streamsr.sources.file import FileSource
+from streamsr.sources.loop import LoopedSource
+from streamsr.sources.selection import Selection
+from streamsr.sources.source import Source
+
+Kind = Literal["file", "pipe", "camera", "network", "zeromq"]
+
+_SCHEMES: dict[str, Kind] = {
+    "rtsp": "network",
+    "rtsps": "network",
+    "http": "network",
+    "https": "network",
+    "zmq+tcp": "zeromq",
+    "zmq+ipc": "zeromq",
+}
+
+
+@dataclass(frozen=True)
+class Access:
+    """How to reach a camera or a stream."""
+
+    camera_size: tuple[int, int] | None = None
+    camera_rate: Fraction | None = None
+    timeout: float | None = 30.0  # Seconds without a frame before giving up; None waits for ever.
+    key: Path | None = None
+    server_key: Path | None = None
+
+
+def kind_of(source: str) -> Kind:
+    """A name that exists as a file is that file, whatever it looks like."""
+    if source == "-":
+        return "pipe"
+    if os.path.lexists(source):
+        return "file"
+    if source.lower().startswith("camera:"):
+        return "camera"
+    scheme = scheme_of(source)
+    if scheme is None:
+        return "file"
+    if scheme not in _SCHEMES:
+        known = ", ".join(f"{name}://" for name in _SCHEMES)
+        raise UsageError(f"cannot read {without_secrets(source)}: an address must begin with one of {known}.")
+    return _SCHEMES[scheme]
+
+
+def open_source(source: str, selection: Selection, access: Access, *, loop: bool = False) -> Source:
+    """A live or looped source leaves the duration to its reader, whose clock starts when it is ready."""
+    kind = kind_of(source)
+    if kind != "camera" and (access.camera_size or access.camera_rate):
+        raise UsageError("--camera-size and --camera-rate need a camera, such as camera:0.")
+    if kind != "zeromq" and access.server_key:
+        raise UsageError("--server-key needs a zmq+tcp:// source.")
+    if loop and (kind != "file" or Path(source).is_fifo()):
+        raise UsageError("--loop needs a file or a folder of pictures.")
+    endless = replace(selection, duration=None)
+    if loop:
+        return LoopedSource(lambda: FileSource(source, endless))
+    if kind == "camera":
+        from streamsr.sources.camera import CameraSource, find_camera
+
+        camera = find_camera(source.partition(":")[2])
+        return CameraSource(
+            camera, endless, size=access.camera_size, rate=access.camera_rate, timeout=access.timeout
+        )
+    if kind == "network":
+        from streamsr.sources.network import open_network
+
+        return open_network(source, selection, access.timeout)
+    if kind == "zeromq":
+        from streamsr.sources.zeromq import ZeroMQSource
+
+        return ZeroMQSource(
+            source, endless, key=access.key, server_key=access.server_key, timeout=access.timeout
+        )
+    return FileSource(source, selection)
