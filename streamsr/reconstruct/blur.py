@@ -1,0 +1,91 @@
+"""The blur that a user names: box, gaussian, or a file with a measured one. docs/lms.md gives the format."""
+
+import json
+import os
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from streamsr.errors import InputError, UsageError
+from streamsr.reconstruct.camera import Camera
+
+VERSION = 1
+SIGMA_RANGE = (0.1, 8.0)  # In output pixels.
+_LARGEST_FILE = 2**24  # Bytes.
+_LARGEST_SCALE = 8
+_WIDEST_KERNEL = 33  # Input pixels. The work grows with its square.
+_SUM_TOLERANCE = 0.02  # Lets through taps that were rounded to a few digits.
+_LARGEST_MAGNITUDE = 20  # The sum of |taps|, far past that of any blur with negative lobes.
+
+
+def named_blur(blur: str, sigma: float | None = None) -> Callable[[int], Camera]:
+    """Check the name or read the file at once, and return what gives the camera for a scale."""
+    if blur.lower() == "gaussian":
+        return partial(Camera.gaussian, sigma=sigma)
+    if sigma is not None:
+        raise UsageError("sigma is the width of the gaussian blur. Choose that blur, or leave sigma out.")
+    if blur.lower() == "box":
+        return Camera.box
+    path = os.path.expanduser(blur)  # noqa: PTH111 - Path's own raises for an unknown user.
+    if not os.path.lexists(path):
+        raise UsageError(f"blur must be box, gaussian or a calibration file, and there is no file {blur!r}.")
+    return read_blur(Path(path)).at_scale
+
+
+def read_blur(path: Path) -> Camera:
+    try:
+        return _camera_of(_document(path))
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}.") from error
+    except ValueError as error:
+        raise InputError(f"cannot take a blur from {path}: {error}.") from error
+
+
+def _document(path: Path) -> Any:
+    if not path.is_file():
+        raise ValueError("it is not an ordinary file")
+    if path.stat().st_size > _LARGEST_FILE:
+        raise ValueError("it is too large to be a calibration file")
+    raw = path.read_bytes()
+    try:
+        # Only ASCII matters here, so text in a legacy code page under other keys does no harm.
+        return json.loads(raw.decode(json.detect_encoding(raw), "replace"), parse_int=float)
+    except json.JSONDecodeError as error:
+        raise ValueError(f"it is not valid JSON (line {error.lineno}, column {error.colno})") from error
+    except RecursionError:
+        raise ValueError("it is nested too deeply") from None
+
+
+def _camera_of(document: Any) -> Camera:
+    version = document.get("version") if isinstance(document, dict) else None
+    if isinstance(version, float) and version > VERSION:
+        raise ValueError(f"it has version {version:g}, and this streamsr reads {VERSION}. Upgrade streamsr")
+    if not isinstance(version, float) or version != VERSION:
+        raise ValueError(f'it is not a JSON object with "version": {VERSION}')
+    blur = document.get("blur")
+    if not isinstance(blur, dict):
+        raise ValueError('it has no "blur" object')
+    scale, rows = blur.get("scale"), blur.get("kernel")
+    if not isinstance(scale, float) or scale not in range(1, _LARGEST_SCALE + 1):
+        raise ValueError(f'"scale" must be a whole number from 1 to {_LARGEST_SCALE}')
+    if not _is_table(rows):
+        raise ValueError('"kernel" must be rows of numbers, all of one length')
+    kernel, scale = np.array(rows), int(scale)
+    if any((side - scale) % 2 for side in kernel.shape):
+        raise ValueError(f"at scale {scale} the kernel's sides must be {'odd' if scale % 2 else 'even'}")
+    if max(kernel.shape) > _WIDEST_KERNEL * scale:
+        raise ValueError(f"the kernel is wider than {_WIDEST_KERNEL} input pixels")
+    if not abs(kernel).max() <= _LARGEST_MAGNITUDE or abs(kernel).sum() > _LARGEST_MAGNITUDE:
+        raise ValueError("the kernel's values are too large, or not finite; they must sum to 1")
+    if abs(kernel.sum() - 1) > _SUM_TOLERANCE:
+        raise ValueError(f"the kernel sums to {kernel.sum():.4g}, not 1")
+    return Camera(kernel / kernel.sum(), scale)
+
+
+def _is_table(rows: Any) -> bool:
+    if not isinstance(rows, list) or not rows or not all(isinstance(row, list) and row for row in rows):
+        return False
+    return all(len(row) == len(rows[0]) and all(isinstance(tap, float) for tap in row) for row in rows)
