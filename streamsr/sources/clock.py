@@ -1,39 +1,48 @@
-"""True timestamps for live frames."""
+"""Timestamps that always rise."""
 
+import math
 from fractions import Fraction
 
 import av
 
-TIME_BASE = Fraction(1, 90000)
-# Containers that count in milliseconds must still tell two frames apart.
-_LEAST_STEP = 0.002
-# A step of the sender's clock that outruns ours by more seconds than this is a jump, and not time passing.
-_MOST_LEAD = 2.0
+# The longest tick, in seconds, that leaves room between two frames for a field or a repeated timestamp.
+_COARSEST_TICK = Fraction(1, 10000)
+# Seconds. A longer step back is a clock that started again, not a frame out of place.
+_RESTART = 1
+# After this many equal timestamps the clock counts as stopped, and frames come at the nominal rate.
+_STOPPED_AFTER = 3
 
 
-class LiveClock:
-    """Follows the sender's clock, which has no network jitter, and bridges its gaps and jumps with our own."""
+class Clock:
+    """Leaves good timestamps at their time, and places the frames whose own are missing or repeated."""
 
-    def __init__(self) -> None:
-        self._time = 0.0
-        self._arrived: float | None = None
-        self._sent: float | None = None
+    def __init__(self, time_base: Fraction | None, rate: Fraction) -> None:
+        tick = time_base or 1 / rate
+        self.time_base = tick if tick <= _COARSEST_TICK else tick / (2 * math.ceil(tick / _COARSEST_TICK / 2))
+        self.period = max(2, round(1 / rate / self.time_base))  # Ticks in a nominal frame.
+        self._last: int | None = None
+        self._given: int | None = None
+        self._expected = self._offset = self._repeats = 0
 
-    def forget_sender(self) -> None:
-        """After a new connection, whose timestamps have nothing to do with the old ones."""
-        self._sent = None
+    def stamp(self, frame: av.VideoFrame) -> None:
+        ticks = Fraction(frame.time_base or self.time_base) / self.time_base
+        given = None if frame.pts is None else round(frame.pts * ticks)
+        duration = round((frame.duration or 0) * ticks)
+        self._repeats = self._repeats + 1 if given == self._given else 0
+        self._given = given
+        frame.pts = self._last = self._place(given)
+        frame.duration = duration if duration > 0 else self.period
+        frame.time_base = self.time_base
+        self._expected = self._last + frame.duration
 
-    def advance(self, sent: float | None, arrived: float) -> float:
-        """The time of the next frame, in seconds from the first."""
-        if self._arrived is not None:
-            step = arrived - self._arrived
-            if sent is not None and self._sent is not None and 0 < sent - self._sent <= step + _MOST_LEAD:
-                step = sent - self._sent
-            self._time += max(step, _LEAST_STEP)
-        self._sent, self._arrived = sent, arrived
-        return self._time
-
-
-def stamp(frame: av.VideoFrame, seconds: float, rate: Fraction) -> None:
-    frame.time_base = TIME_BASE
-    frame.pts, frame.duration = round(seconds / TIME_BASE), round(1 / (rate * TIME_BASE))
+    def _place(self, given: int | None) -> int:
+        if given is None or self._repeats >= _STOPPED_AFTER or abs(given) >= 2**60:
+            return self._expected
+        pts = given + self._offset
+        if self._last is None or pts > self._last:
+            return pts
+        if (self._last - pts) * self.time_base > _RESTART:
+            self._offset = self._expected - given
+            return self._expected
+        # Half a step, so that the frames that follow get their own times back.
+        return self._last + self.period // 2

@@ -1,0 +1,71 @@
+"""Chooses the sink for what the user named: a video file, a folder of pictures or a pipe."""
+
+import logging
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, Protocol
+
+from streamsr.errors import UsageError
+from streamsr.limits import check_output_size
+from streamsr.safe_files import check_target
+from streamsr.sinks.encoding import Encoding
+from streamsr.sinks.picture_folder import PictureFolderSink
+from streamsr.sinks.sink import Sink
+from streamsr.sinks.video_file import VideoFileSink
+from streamsr.sinks.y4m import Y4mSink
+
+if TYPE_CHECKING:
+    from streamsr.sources.file import FileSource
+    from streamsr.sources.source import SourceInfo
+
+log = logging.getLogger(__name__)
+
+
+class FileSink(Sink, Protocol):
+    kept: Path | None  # After closing: where the playable result is, whole or unfinished.
+
+
+def open_file_sink(
+    target: str | Path,
+    info: "SourceInfo",
+    size: tuple[int, int],
+    encoding: Encoding = Encoding(),  # noqa: B008
+    *,
+    overwrite: bool = False,
+    carry: "FileSource | None" = None,
+    recording: bool = False,
+) -> FileSink:
+    """A sink for frames of `size`. "-" is standard output; a name with no suffix, or a closing /, a folder.
+
+    `carry` supplies the sound, subtitles, chapters, attachments and tags. Open the sink before reading
+    its frames. A `recording` reaches the disk as it goes, and so survives a crash.
+    """
+    check_output_size(*size)
+    if target == "":
+        raise UsageError("the output has no name.")
+    path = Path(target)
+    inputs = [carry.path or Path("/dev/stdin")] if carry else [Path(info.name)]
+    sink: FileSink
+    if target == "-" or path.suffix.lower() == ".y4m":
+        if encoding.codec or encoding.crf is not None or encoding.options:
+            raise UsageError("y4m is not compressed, so it takes no codec, crf or encoder option.")
+        if target != "-":
+            check_target(path, overwrite=overwrite, inputs=inputs)
+        sink = Y4mSink(None if target == "-" else path, info, size, overwrite=overwrite)
+    elif str(target).endswith(("/", os.sep)) or not (path.suffix or path.name.startswith(".")):
+        sink = PictureFolderSink(path, info, size, encoding, overwrite=overwrite, inputs=inputs)
+    else:
+        check_target(path, overwrite=overwrite, inputs=inputs)
+        return VideoFileSink(
+            path, info, size, encoding, overwrite=overwrite, carry=carry, recording=recording
+        )
+    if carry and carry.has_sound_or_subtitles:
+        log.warning("left out the audio and subtitles of %s: this output holds only pictures.", info.name)
+    return sink
+
+
+def default_output(source: Path, scale: int) -> Path:
+    """NAME.x2.mp4, beside the input."""
+    if source.name in ("", ".."):
+        source = source.resolve()
+    return source.parent / f"{source.name if source.is_dir() else source.stem}.x{scale}.mp4"

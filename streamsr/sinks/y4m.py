@@ -1,0 +1,107 @@
+"""Uncompressed YUV4MPEG2, to a pipe or a file."""
+
+import os
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import av
+from av.video.reformatter import ColorRange
+
+from streamsr.errors import UsageError
+from streamsr.planes import planes_of, working_layout
+from streamsr.quantities import output_pixel_aspect
+from streamsr.safe_files import give_final_name
+from streamsr.sinks.sink import Delivery
+from streamsr.sinks.unfinished import claim_unfinished, writing
+
+if TYPE_CHECKING:
+    from streamsr.sources.source import SourceInfo
+
+_STANDARD_OUTPUT = 1
+_SITINGS = {"left": "420mpeg2", "center": "420jpeg", "topleft": "420paldv"}
+# Seconds. A longer pause is shortened, since every frame of it would have to be written.
+_LONGEST_HOLD = 60
+
+
+class Y4mSink:
+    """The format has one frame rate and no timestamps, so a frame is repeated for as long as it is shown.
+
+    With no `path` it writes to standard output.
+    """
+
+    def __init__(
+        self, path: Path | None, info: "SourceInfo", size: tuple[int, int], *, overwrite: bool
+    ) -> None:
+        self.kept: Path | None = None
+        self._path, self._info, self._overwrite = path, info, overwrite
+        self._name = path or "standard output"
+        self._aspect = output_pixel_aspect(info, *size)
+        self._unfinished: Path | None = None
+        self._descriptor = _STANDARD_OUTPUT
+        self._previous = b""
+        self._due = 0.0  # The time of the next frame of the output.
+        if path is not None:
+            with writing(path):
+                self._unfinished = claim_unfinished(path)
+                self._descriptor = os.open(self._unfinished, os.O_WRONLY | getattr(os, "O_BINARY", 0))
+        elif os.isatty(_STANDARD_OUTPUT):
+            raise UsageError("standard output is a terminal. Pipe it into a player, or name a file.")
+
+    def write(self, delivery: Delivery) -> None:
+        frame, rate = delivery.frame, float(self._info.rate)
+        frame = frame.reformat(format=working_layout(frame.format.name).name)
+        time = self._due if frame.time is None else frame.time
+        with writing(self._name):
+            if not self._previous:
+                self._send(self._header(frame))
+                self._due = time
+            self._due = max(self._due, time - _LONGEST_HOLD)
+            # A live reader wants the newest frame, not the ones that were missed.
+            while not self._info.live and (time - self._due) * rate > 0.75:
+                self._send(self._previous)
+                self._due += 1 / rate
+            picture = b"".join([b"FRAME\n", *(plane.tobytes() for plane in planes_of(frame))])
+            self._send(picture)
+            self._previous, self._due = picture, self._due + 1 / rate
+
+    def close(self, complete: bool) -> None:
+        if self._path is None or self._unfinished is None:
+            return
+        with writing(self._path):
+            os.close(self._descriptor)
+            if not self._previous:
+                with suppress(OSError):
+                    self._unfinished.unlink()
+                return
+            self.kept = self._unfinished
+            if complete:
+                give_final_name(self._unfinished, self._path, overwrite=self._overwrite)
+                self.kept = self._path
+
+    def _header(self, frame: av.VideoFrame) -> bytes:
+        layout = working_layout(frame.format.name)
+        depth = "" if layout.bits == 8 else str(layout.bits)
+        if layout.name.startswith("gray"):
+            sampling = f"mono{depth}"
+        else:
+            sampling = {1: "444", 2: "422", 4: "420"}[layout.chroma_columns * layout.chroma_rows]
+            sampling += depth and f"p{depth}"
+        if sampling == "420":
+            sampling = _SITINGS[self._info.chroma_siting]
+        levels = "FULL" if frame.color_range == ColorRange.JPEG else "LIMITED"
+        return (
+            f"YUV4MPEG2 W{frame.width} H{frame.height} F{_ratio(self._info.rate)} Ip A{_ratio(self._aspect)} "
+            f"C{sampling} XCOLORRANGE={levels}\n"
+        ).encode()
+
+    def _send(self, data: bytes) -> None:
+        """Past Python's buffer, which would complain at exit about a reader that has left."""
+        rest = memoryview(data)
+        while rest:
+            rest = rest[os.write(self._descriptor, rest) :]
+
+
+def _ratio(value: Fraction) -> str:
+    return "{}:{}".format(*Fraction(value).limit_denominator(65535).as_integer_ratio())

@@ -1,0 +1,202 @@
+"""A video file, a folder of numbered pictures, or a pipe."""
+
+import logging
+import os
+import stat
+import threading
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
+from fractions import Fraction
+from pathlib import Path
+
+import av
+
+from streamsr.errors import InputError, UsageError
+from streamsr.planes import working_layout
+from streamsr.sinks.carried import Companions
+from streamsr.sources.conform import Conformer
+from streamsr.sources.opening import Pipe, undecodable
+from streamsr.sources.picture_reader import PictureReader
+from streamsr.sources.selection import Selection
+from streamsr.sources.source import SourceInfo
+from streamsr.sources.video_reader import VideoReader
+
+log = logging.getLogger(__name__)
+
+# Matroska rounds times to the millisecond, so a frame this much before a boundary lies on it.
+_ROUNDING = Fraction(1, 2000)
+# Seconds. If the first frame comes later than this after the start, the one then on screen is kept too.
+_NOTICEABLE_WAIT = Fraction(1, 10)
+
+
+class FileSource:
+    """Frames keep the file's own timestamps, whatever part is selected. "-" is standard input.
+
+    `start` and `end` bound the selected part on that timeline, in seconds. `path` is None for standard input.
+    """
+
+    info: SourceInfo
+    start: Fraction
+    end: Fraction | None
+
+    def __init__(self, path: str | Path, selection: Selection = Selection()) -> None:  # noqa: B008
+        self.path = None if path == "-" else Path(path)
+        self._name = "standard input" if self.path is None else str(path)
+        self._selection = selection
+        self._lock = threading.Lock()  # Closing a container while another thread reads it would crash.
+        self._reader: VideoReader | PictureReader | None = None
+        self._pipe: Pipe | None = None
+        self._next: av.VideoFrame | None = None
+        try:
+            given = self._locate()
+            if isinstance(given, Pipe):
+                self._open_pipe(given)
+            else:
+                self._open(given)
+        except BaseException:
+            self.close()
+            raise
+
+    def frames(self) -> Iterator[av.VideoFrame]:
+        frame, self._next = self._next, None
+        while frame is not None:
+            yield frame
+            with self._lock:
+                if isinstance(self._reader, VideoReader):
+                    self._reader.drop_unwanted_backlog()
+                frame = next(self._selected, None) if self._reader else None
+
+    def companions(self) -> Companions | None:
+        """The sound, subtitles, chapters and tags. Ask before reading frames, since a pipe cannot go back."""
+        if not isinstance(self._reader, VideoReader):
+            return None
+        return self._reader.companions(self.start, self.end, is_cut=bool(self._selection.start or self.end))
+
+    def close(self) -> None:
+        """Safe to call again, and from another thread than the one that reads."""
+        pipe, self._pipe = self._pipe, None
+        if pipe:
+            pipe.stopped = True
+        with self._lock:
+            if self._reader:
+                self._reader.close()
+            self._reader = None
+            if pipe and self.path:
+                os.close(pipe.descriptor)
+
+    def _locate(self) -> Path | Pipe:
+        try:
+            if self.path is None:
+                if os.isatty(0):
+                    raise UsageError("standard input is a terminal. Pipe a video in, or name a file.")
+                self._pipe = Pipe(0)
+            elif stat.S_ISFIFO(mode := self.path.stat().st_mode):
+                self._pipe = Pipe(os.open(self.path, os.O_RDONLY))
+            elif stat.S_ISREG(mode) or stat.S_ISDIR(mode):
+                return self.path
+        except FileNotFoundError as error:
+            raise InputError(f"cannot read {self._name}: there is no such file.") from error
+        except OSError as error:
+            raise InputError(f"cannot read {self._name}: {error.strerror}.") from error
+        if self._pipe is None:
+            raise InputError(f"{self._name} is not a file, a folder or a pipe.")
+        return self._pipe
+
+    def _open_pipe(self, pipe: Pipe) -> None:
+        """On a thread, because Ctrl-C cannot get through FFmpeg while it waits for data."""
+        with ThreadPoolExecutor(1) as thread:
+            try:
+                thread.submit(self._open, pipe).result()
+            except BaseException:
+                pipe.stopped = True
+                raise
+
+    def _open(self, given: Path | Pipe) -> None:
+        selection = self._selection
+        reader: VideoReader | PictureReader
+        if isinstance(given, Path) and given.is_dir():
+            reader = self._reader = PictureReader(given, self._name, selection)
+        else:
+            reader = self._reader = VideoReader(given, self._name, selection)
+        streams = reader.stream.container.streams if reader.stream else ()
+        self.has_sound_or_subtitles = any(stream.type in ("audio", "subtitle") for stream in streams)
+        self.start = reader.zero + _exact(selection.start or 0)
+        self.end = self.start + _exact(selection.duration) if selection.duration else None
+        self._selected = self._select(reader, self.start if selection.start else None)
+        self._next = next(self._selected)
+        self.bits = working_layout(self._next.format.name).bits
+        first = _time(self._next)
+        if selection.start:
+            # The result should open on a picture, not on a moment of nothing.
+            self.start = first if 0 < first - self.start <= _NOTICEABLE_WAIT else self.start
+        else:
+            self.start = min(self.start, first)
+        self.info = replace(self.info, frames=self._estimate_frames(reader))
+
+    def _conformed(self, reader: VideoReader | PictureReader) -> Iterator[av.VideoFrame]:
+        conformer = None
+        for frame in reader.frames():
+            conformer = conformer or Conformer(self._name, self._selection, reader.stream)
+            ready = conformer.push(frame)
+            if not hasattr(self, "info"):
+                self.info = conformer.info
+            yield from ready
+        if conformer is None:
+            raise undecodable(None if self._pipe else self.path, self._selection.stream, self._name)
+        yield from conformer.flush()
+
+    def _select(self, reader: VideoReader | PictureReader, start: Fraction | None) -> Iterator[av.VideoFrame]:
+        on_screen, count = None, 0
+        for frame in self._conformed(reader):
+            time = _time(frame) + _ROUNDING
+            if start is not None and time < start:
+                on_screen = frame
+                continue
+            is_past_end = self.end is not None and time >= self.end
+            if on_screen and start is not None and (is_past_end or time - start > _NOTICEABLE_WAIT):
+                yield on_screen
+                count += 1
+            on_screen = None
+            if is_past_end:
+                if self.end is not None and isinstance(reader, VideoReader):
+                    reader.read_companions_until(self.end)
+                break
+            yield frame
+            count += 1
+        if on_screen and start is not None:
+            over = _time(on_screen) + on_screen.duration * Fraction(on_screen.time_base or 0)
+            if over <= start + _ROUNDING:
+                length = float(over - reader.zero)
+                raise UsageError(f"the start is past the end of {self._name}, which lasts {length:.2f} s.")
+            yield on_screen
+        elif not count:
+            raise UsageError(f"{self._name} has no frame in the selected time. Choose a longer duration.")
+        self._report_damage(reader)
+
+    def _report_damage(self, reader: VideoReader | PictureReader) -> None:
+        frames = f"{reader.damaged} frame{'' if reader.damaged == 1 else 's'} could not be decoded in full"
+        if reader.stops_short_at is not None:
+            also = f", and {frames}" if reader.damaged else ""
+            log.warning(
+                "%s is truncated: it breaks off at %.2f s%s.", self._name, reader.stops_short_at, also
+            )
+        elif reader.damaged:
+            log.warning("%s is damaged: %s.", self._name, frames)
+
+    def _estimate_frames(self, reader: VideoReader | PictureReader) -> int | None:
+        whole, stream = reader.duration, reader.stream
+        rate = float(self.info.rate)
+        if whole and stream and stream.frames and self.info.rate < 1.5 * (stream.guessed_rate or rate):
+            rate = stream.frames / whole  # The mean, which is right for a variable rate too.
+        lengths = (whole and whole - (self._selection.start or 0), self._selection.duration)
+        seconds = min((length for length in lengths if length), default=None)
+        return max(1, round(seconds * rate)) if seconds else None
+
+
+def _exact(seconds: float) -> Fraction:
+    return Fraction(seconds).limit_denominator(10**7)
+
+
+def _time(frame: av.VideoFrame) -> Fraction:
+    return (frame.pts or 0) * Fraction(frame.time_base or 0)
