@@ -55,7 +55,7 @@ def _execute(run: Run, quiet: bool) -> None:
         return f"{status['running']}  {status['latency_ms']['p50']:.0f} ms  {status['dropped']} dropped"
 
     def count(frames: int) -> None:
-        # numba's objects are all loaded by now. Collecting among them would pause a live run for several frames.
+        # numba's many objects are loaded by now, and collecting among them would pause a live run.
         if not gc.get_freeze_count():
             gc.freeze()
         advance(frames)

@@ -161,6 +161,8 @@ def _camera_size(text: str) -> tuple[int, int]:
     from streamsr.quantities import parse_size
 
     size = parse_size(text)
+    if size.width is None:
+        raise UsageError(f"--camera-size takes a width and a height, such as 1280x720, not {text!r}.")
     return size.width, size.height
 
 

@@ -7,7 +7,6 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from streamsr import registry
-from streamsr.errors import UsageError
 from streamsr.limits import check_scale
 from streamsr.options import spec_name
 from streamsr.planes import copy_tags, planes_of
@@ -32,8 +31,6 @@ class Recipe:
 
     def check(self) -> None:
         """Refuse what is wrong whatever the source."""
-        if self.scale is not None and self.size is not None:
-            raise UsageError("give a scale or a size, not both.")
         if self.scale is not None:
             check_scale(self.scale)
         registry.create("methods", self.method)

@@ -1,7 +1,6 @@
 """Turns a plan into a source, an upscaler and sinks, and runs them."""
 
 import logging
-import threading
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -22,16 +21,14 @@ log = logging.getLogger(__name__)
 
 
 class Run:
-    """The constructor opens everything, and so fails on all that can be known at the start. Then `execute`."""
+    """The constructor opens everything, so what can fail at the start does. `execute` must follow it."""
 
     def __init__(self, plan: Plan) -> None:
         plan.recipe.check()
         kind = kind_of(plan.source)
         if plan.output is None and not plan.has_viewers and kind != "file":
             raise UsageError("say where the result should go: -o FILE, --preview or --publish ENDPOINT.")
-        self._plan = plan
         self.statistics = Statistics()
-        self._switching = threading.Lock()
         with ExitStack() as undo:
             source = open_source(plan.source, plan.selection, plan.access, loop=plan.loop)
             undo.callback(source.close)
@@ -40,7 +37,7 @@ class Run:
             self.enlarger = Enlarger(plan.recipe, self.info, live=self.live)
             self.output = plan.output
             if self.output is None and not plan.has_viewers:
-                self.output = str(default_output(plan.source, self.enlarger.scale))
+                self.output = str(default_output(Path(plan.source), self.enlarger.scale))
             self._file = None
             if self.output is not None:
                 self._file = open_file_sink(
@@ -106,22 +103,15 @@ class Run:
         from streamsr.sinks.preview import Preview
 
         # A switch half-way through a transcode would spoil the file.
-        self._offered = _live_methods(self.enlarger.method) if self.live else []
         return Preview(
             previewing.address,
             title=self.info.name,
             status=self.status,
-            methods=self._offered,
-            switch=self._switch if self.live else None,
+            methods=_live_methods(self.enlarger.method) if self.live else (),
+            switch=self.enlarger.switch if self.live else None,
             open_browser=previewing.open_browser,
+            pixel_aspect=self.info.pixel_aspect,
         )
-
-    def _switch(self, name: str) -> None:
-        # Names only: options can name files, which a web page has no business to choose.
-        if name not in self._offered:
-            raise UsageError(f"cannot switch to {name!r}. Choose from {', '.join(self._offered)}.")
-        with self._switching:
-            self.enlarger.switch(name)
 
 
 def _live_methods(current: str) -> list[str]:

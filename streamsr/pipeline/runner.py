@@ -10,9 +10,10 @@ from typing import Protocol
 import av
 
 from streamsr.pipeline.channel import Channel
-from streamsr.pipeline.pacing import from_zero, lasting, paced
 from streamsr.pipeline.statistics import Statistics
+from streamsr.pipeline.timeline import from_zero, lasting
 from streamsr.sinks.sink import Delivery, Sink
+from streamsr.sources.live_clock import paced
 from streamsr.sources.source import Source
 
 # Frames that may wait between two stages of a file: enough to even out a slow frame.
@@ -87,8 +88,6 @@ class Pipeline:
         reported = 0
         try:
             for finished in (upscaling, *writing):
-                if finished is not upscaling:
-                    self._close_outlets()
                 while not finished.wait(_POLL_SECONDS) and not self._stopping.is_set():
                     reported = self._report(advance, reported)
         except BaseException as error:
@@ -216,6 +215,7 @@ class Pipeline:
                 dropped = outlet.queue.put((delivery, read))
                 if outlet.counts:
                     self.statistics.count_dropped(dropped)
+        self._close_outlets()
 
     def _write(self, outlet: _Outlet) -> None:
         try:

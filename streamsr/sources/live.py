@@ -15,8 +15,8 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from streamsr.errors import InputError, UsageError
-from streamsr.sources.clock import LiveClock, stamp
 from streamsr.sources.conform import Conformer
+from streamsr.sources.live_clock import LiveClock, paced, stamp
 from streamsr.sources.selection import Selection
 from streamsr.sources.source import SourceInfo
 
@@ -50,6 +50,7 @@ class LiveSource(ABC):
         self._interrupted = threading.Event()
         self._clock = LiveClock()
         self._last_frame = time.monotonic()
+        self._frame_rate = _FALLBACK_RATE
         self._conformer: Conformer | None = None
         self._frames = self._conformed()
         try:
@@ -110,13 +111,17 @@ class LiveSource(ABC):
         if self._conformer is None:
             rate = stream.guessed_rate if timed else _measure_rate(decoded)
             self._frame_rate = Fraction(str(rate)) if rate and rate <= _MOST_RATE else _FALLBACK_RATE
-        for frame in decoded:
-            seconds = self._clock.advance(frame.time if timed else None, self._last_frame)
-            stamp(frame, seconds, self._frame_rate)
+        frames = (self._stamped(frame, timed) for frame in decoded)
+        # A playlist delivers seconds of video at once, of which only the last frame would survive.
+        for frame in paced(frames, self._interrupted) if container.format.name == "hls" else frames:
             self._conformer = self._conformer or Conformer(
                 self._name, self._selection, stream, self._frame_rate
             )
             yield from self._conformer.push(frame)
+
+    def _stamped(self, frame: av.VideoFrame, timed: bool) -> av.VideoFrame:
+        stamp(frame, self._clock.advance(frame.time if timed else None, self._last_frame), self._frame_rate)
+        return frame
 
     def _choose_stream(self, container: InputContainer) -> VideoStream:
         videos, number = container.streams.video, self._selection.stream
@@ -152,7 +157,7 @@ class LiveSource(ABC):
             try:
                 frames = stream.decode(packet)
             except av.FFmpegError:
-                continue  # Damage is usual after joining mid-stream or losing packets, and the next frames heal it.
+                continue  # Usual after joining mid-stream or losing packets. Later frames heal it.
             for frame in frames:
                 self._last_frame = time.monotonic()
                 yield frame

@@ -60,6 +60,8 @@ def open_source(source: str, selection: Selection, access: Access, *, loop: bool
         raise UsageError("--camera-size and --camera-rate need a camera, such as camera:0.")
     if kind != "zeromq" and access.server_key:
         raise UsageError("--server-key needs a zmq+tcp:// source.")
+    if kind in ("camera", "zeromq") and selection.start:
+        raise UsageError("--start needs a file: a live source cannot be wound forward.")
     if loop and (kind != "file" or Path(source).is_fifo()):
         raise UsageError("--loop needs a file or a folder of pictures.")
     endless = replace(selection, duration=None)

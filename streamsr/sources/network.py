@@ -9,7 +9,7 @@ from dataclasses import replace
 import av
 from av.container import InputContainer
 
-from streamsr.errors import InputError
+from streamsr.errors import InputError, UsageError
 from streamsr.sources.addresses import without_secrets
 from streamsr.sources.file import FileSource
 from streamsr.sources.live import LiveSource, interruptibly, reason_for
@@ -42,6 +42,9 @@ def open_network(address: str, selection: Selection, timeout: float | None) -> S
         raise InputError(f"cannot open {name}: {_explain(error, address)}.") from None
     if _is_file(container):
         return FileSource(name, selection, opened=container)
+    if selection.start:
+        container.close()
+        raise UsageError(f"--start needs a file: {name} is live, and cannot be wound forward.")
     if container.streams.audio:
         log.info("%s has sound, which a live run does not carry.", name)
     return NetworkStream(address, container, replace(selection, duration=None), timeout, silence)
