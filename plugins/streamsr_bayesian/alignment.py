@@ -24,7 +24,7 @@ NOISE_TOLERANCE = 0.4
 DETAIL_TOLERANCE = 0.05
 NO_TRUST = 4.0
 # A tile's blurred error beyond this share of its detail counts, times ERROR_AS_NOISE, as noise in that frame.
-ALIAS_SHARE = 0.01
+ALIAS_SHARE = 0.004
 ERROR_AS_NOISE = 6.0
 # A frame says something of a tile's noise only if this share of the tile matches.
 WELL_MATCHED = 0.9

@@ -16,12 +16,12 @@ BLUR = 1.0
 # The blurred difference that still counts as full agreement, in grey levels squared: a floor, a share
 # of the noise variance, and a share of the local detail, which aliases differently in each frame.
 TOLERANCE = 2.0
-NOISE_TOLERANCE = 0.4
+NOISE_TOLERANCE = 0.3
 DETAIL_TOLERANCE = 0.15
 # Agreement falls to nothing at this many times the tolerance.
 NO_MATCH = 4.0
-# A frame is left out unless this share of its detail agrees. Flat areas agree even across a cut.
-LEAST_AGREEMENT = 0.3
+# A frame is left out unless this share of its detail agrees in full. Flat areas agree even across a cut.
+LEAST_AGREEMENT = 0.25
 # One stray frame is a flash or a glitch. This many in a row are another shot.
 MISSES_AT_A_CUT = 2
 # A change of exposure under this many grey levels is not worth correcting.
@@ -61,13 +61,14 @@ class Matcher:
 
         own_detail = _detail(luma)
         target_detail = cv2.remap(self._detail, x, y, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
-        # The lesser detail, or a textured object would excuse its own arrival.
-        tolerance = self._tolerance + DETAIL_TOLERANCE * np.minimum(own_detail, target_detail)
+        # The lesser noise and detail, or a textured object would excuse its own arrival.
+        floor = TOLERANCE + NOISE_TOLERANCE * min(self._noise, float(noise_level(luma))) ** 2
+        tolerance = floor + DETAIL_TOLERANCE * np.minimum(own_detail, target_detail)
         match = ((NO_MATCH - error / tolerance) / (NO_MATCH - 1)).clip(0, 1) * inside
 
         detail = np.maximum(own_detail, target_detail) + 1e-3
-        interest = (detail / (detail + NO_MATCH * self._tolerance)) ** 2 * inside
-        if (match * interest).sum() < LEAST_AGREEMENT * interest.sum():
+        interest = (detail / (detail + NO_MATCH * floor)) ** 2 * inside
+        if interest[error < tolerance].sum() < LEAST_AGREEMENT * interest.sum():
             return None
         return View(luma, motion, match)
 
@@ -76,8 +77,8 @@ class Matcher:
         return _detail(self._target)
 
     @cached_property
-    def _tolerance(self) -> float:
-        return TOLERANCE + NOISE_TOLERANCE * float(noise_level(self._target)) ** 2
+    def _noise(self) -> float:
+        return float(noise_level(self._target))
 
 
 def _places(motion: MotionField, luma: Plane) -> tuple[Plane, Plane, np.ndarray]:
