@@ -1,7 +1,7 @@
 """One iteration of LMS-SRR, for any blur: the residual y - Dx, then the step along Dᵀ and SᵀS.
 
 The blur is a square of `cells` × `cells` input pixels. Row `a·cells + m` of `patterns` holds the
-`scale` taps that row a of the blur has in cell m, repeated to fill RUN lanes. With the residual
+`scale` taps that row a of the blur has in cell m, repeated RUN times. With the residual
 repeated likewise, D and Dᵀ are both plain multiply-adds over output rows.
 """
 
@@ -21,7 +21,7 @@ from streamsr.kernels.vector import (
     write,
 )
 
-RUN = 48  # A whole number of input pixels at every scale.
+RUN = 64  # Output pixels that are worked on at once.
 DESCENT_WORK_ROWS = 3
 
 
@@ -58,11 +58,11 @@ def residual_rows(
     scale = residual.shape[1] // luma.shape[1]
     for y in range(first, last):
         for x in range(0, residual.shape[1], RUN):
-            seen = load48(patterns, 0, 0) * 0
+            seen = load64(patterns, 0, 0) * 0
             for a in range(scale * cells):
                 for m in range(cells):
-                    seen += load48(estimate, scale * y + a, x + scale * m) * load48(
-                        patterns, a * cells + m, 0
+                    seen += load64(estimate, scale * y + a, x + scale * m) * load64(
+                        patterns, a * cells + m, x % scale
                     )
             store(work, 0, x, seen)
         _subtract_cells(luma, y, scale, work, residual)
@@ -81,8 +81,8 @@ def _filter_down(source: Plane, y: int, mask: Plane, work: Plane) -> None:
 
 @inline
 def _filter_across(work: Plane, x: int) -> Vector:
-    near = load48(work, 1, x - 1) + load48(work, 1, x + 1)
-    return load48(work, 0, x) + near + load48(work, 2, x - 2) + load48(work, 2, x + 2)
+    near = load64(work, 1, x - 1) + load64(work, 1, x + 1)
+    return load64(work, 0, x) + near + load64(work, 2, x - 2) + load64(work, 2, x + 2)
 
 
 @kernel
@@ -109,9 +109,9 @@ def descend_rows(
             _filter_down(source, y, mask, work)
         row, phase = y // scale + cells - 1, y % scale
         for x in range(0, source.shape[1], RUN):
-            descent = 0 - _filter_across(work, x) if smooths else load48(patterns, 0, 0) * 0
+            descent = 0 - _filter_across(work, x) if smooths else load64(patterns, 0, 0) * 0
             for u in range(cells):
                 for m in range(cells):
-                    taps = load48(patterns, (scale * u + phase) * cells + m, 0)
-                    descent += load48(residual, row - u, x + scale * (cells - 1 - m)) * taps
-            write(target, y, x, load48(source, y, x) + descent * step, 0)
+                    taps = load64(patterns, (scale * u + phase) * cells + m, x % scale)
+                    descent += load64(residual, row - u, x + scale * (cells - 1 - m)) * taps
+            write(target, y, x, load64(source, y, x) + descent * step, 0)

@@ -1,7 +1,7 @@
 """OpenCV's dense inverse search."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import cv2
 import numpy as np
@@ -14,15 +14,20 @@ from streamsr.workers import Workers
 
 # OpenCV refuses, or crashes on, pictures that are only a patch or two across.
 SMALLEST_SIDE = 32
+# Rounds of variational refinement. The preset's five gain only 0.01 dB over two on the tuning clips.
+REFINEMENTS = 2
 
 
 @dataclass(frozen=True)
 class Dis:
     """A vector for every pixel, by OpenCV's dense inverse search: follows objects that move apart."""
 
+    slow: ClassVar[bool] = True
+
     def start(self, shape: Shape, workers: Workers) -> Register:
         search: Any = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
         search.setFinestScale(0)  # The presets stop short of full size, and so of sub-pixel accuracy.
+        search.setVariationalRefinementIterations(REFINEMENTS)
         rows, columns = shape
         padding = [(0, max(SMALLEST_SIDE - side, 0)) for side in shape]
 

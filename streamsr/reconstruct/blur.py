@@ -13,7 +13,6 @@ from streamsr.errors import InputError, UsageError
 from streamsr.reconstruct.camera import Camera
 
 VERSION = 1
-SIGMA_RANGE = (0.1, 8.0)  # In output pixels.
 _LARGEST_FILE = 2**24  # Bytes.
 _LARGEST_SCALE = 8
 _WIDEST_KERNEL = 33  # Input pixels. The work grows with its square.

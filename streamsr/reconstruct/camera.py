@@ -67,7 +67,7 @@ class Camera:
 def frequency_response(mask: Kernel, offsets: NDArray[np.int_], side: int) -> NDArray[np.complex128]:
     """Of the correlation with a square mask whose taps lie at `offsets` along each axis."""
     waves = np.exp(2j * np.pi * np.outer(np.fft.fftfreq(side), offsets))
-    return waves @ mask @ waves.T
+    return np.asarray(waves @ mask @ waves.T, complex)
 
 
 def alias_groups(spectrum: NDArray[Any], scale: int) -> NDArray[Any]:

@@ -10,7 +10,7 @@ from streamsr.arrays import Plane
 from streamsr.components import Reconstruct, Setup
 from streamsr.motion.field import MotionField
 from streamsr.options import option
-from streamsr.reconstruct.blur import SIGMA_RANGE, named_blur
+from streamsr.reconstruct.blur import named_blur
 from streamsr.reconstruct.camera import Camera
 from streamsr.reconstruct.recursion import Recursion
 from streamsr.reconstruct.step_size import design_step
@@ -28,10 +28,7 @@ class Lms:
     regularisation: float | None = option(0.0, "The weight of smoothness.", minimum=0, maximum=100)
     blur: str = option("box", "The camera's blur: box, gaussian, or a calibration file.")
     sigma: float | None = option(
-        None,
-        "The Gaussian's width in output pixels. By default, half the scale.",
-        minimum=SIGMA_RANGE[0],
-        maximum=SIGMA_RANGE[1],
+        None, "The Gaussian's width in output pixels. By default, half the scale.", minimum=0.1, maximum=8
     )
     warp: Literal["bilinear", "cubic"] = option("bilinear", "How the last estimate is interpolated.")
     jitter: float = option(0.0, "Deliberate registration error, in output pixels.", minimum=0, maximum=4)

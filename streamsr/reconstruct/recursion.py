@@ -50,7 +50,7 @@ class Recursion:
         self._framed_residual = padded((rows + 4 * reach, scale * (columns + 4 * reach)))
         self._residual = self._framed_residual[2 * reach :, 2 * reach * scale :][:rows, : scale * columns]
         self._cells = 2 * reach + 1
-        self._patterns = np.tile(camera.square.reshape(-1, scale), RUN // scale).astype(np.float32)
+        self._patterns = np.tile(camera.square.reshape(-1, scale), RUN).astype(np.float32)
         squared = np.tensordot(sliding_window_view(np.pad(LAPLACIAN, 2), (3, 3)), LAPLACIAN)
         self._mask = (regularisation * squared[2:, 2:]).astype(np.float32)
 
@@ -84,10 +84,10 @@ class Recursion:
         warp_rows(self._current, self._spare, vectors, pitch, rim, self._cubic, work, first, last)
 
     def _compare(self, luma: Plane, first: int, last: int) -> None:
-        work = scratch(DESCENT_WORK_ROWS, self._current.shape[1])
+        work = scratch(DESCENT_WORK_ROWS, self._current.shape[1] + LANES)
         residual_rows(self._current, luma, self._patterns, self._cells, self._residual, work, first, last)
 
     def _descend(self, first: int, last: int) -> None:
-        work = scratch(DESCENT_WORK_ROWS, self._current.shape[1])
+        work = scratch(DESCENT_WORK_ROWS, self._current.shape[1] + LANES)
         transpose = (self._framed_residual, self._patterns, self._cells)
         descend_rows(self._current, self._spare, *transpose, self._step, self._mask, work, first, last)

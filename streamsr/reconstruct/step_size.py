@@ -23,16 +23,16 @@ class StepDesign:
     step: float
     limit: float  # Stable steps lie below it.
 
-    def choose(self, step: float | None, setting: str = "step") -> float:
+    def choose(self, step: float | None) -> float:
         """The user's step if it is stable, or the best one if there is none."""
         if step is None:
             return self.step
         if not step > 0:
-            raise UsageError(f"{setting} must be above 0. Leave it out to use {self.step:.3g}.")
+            raise UsageError(f"step must be above 0. Leave it out to use {self.step:.3g}.")
         if step >= self.limit * (1 - 1e-9):
             raise UsageError(
-                f"{setting}={step:g} would diverge: these settings need step < {self.limit:.4g}. "
-                f"Leave {setting} out to use {self.step:.3g}."
+                f"step={step:g} would diverge: these settings need step < {self.limit:.4g}. "
+                f"Leave step out to use {self.step:.3g}."
             )
         return step
 

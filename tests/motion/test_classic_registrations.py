@@ -80,3 +80,15 @@ def test_relaxation_matches_the_plain_iteration(shape, iterations):
         error = (gx * u + gy * v + offset) / (gx**2 + gy**2 + 5)
         u, v = u - gx * error, v - gy * error
     np.testing.assert_allclose(spare if iterations % 2 else start, (u, v), atol=1e-4)
+
+
+def test_global_takes_the_nearest_match_in_a_repeating_pattern():
+    random = np.random.default_rng(0)
+    for _ in range(10):
+        frame, reference = (
+            (shrink(np.tile(texture((9, 9), dx, 0), (4, 4)), 2) + random.normal(0, 3, (18, 18))).astype(
+                np.float32
+            )
+            for dx in (1, 0)
+        )
+        assert miss(flow("global", frame, reference), 0.5, 0) < 0.25
