@@ -83,10 +83,12 @@ class Pipeline:
 
         KeyboardInterrupt is the normal end of a live run. Otherwise it passes on, once the sinks are closed.
         """
-        reading, upscaling = self._start("read", self._read), self._start("upscale", self._upscale)
+        upscaling = self._start("upscale", self._upscale)
         writing = [self._start(outlet.stage, self._write, outlet) for outlet in self._outlets]
-        reported = 0
+        reading, reported = threading.Event(), 0
         try:
+            # Frames flow from here on, so from here on Ctrl-C must finish the file.
+            reading = self._start("read", self._read)
             for finished in (upscaling, *writing):
                 while not finished.wait(_POLL_SECONDS) and not self._stopping.is_set():
                     reported = self._report(advance, reported)

@@ -6,8 +6,10 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Future, wait
+from contextlib import suppress
 from dataclasses import replace
 from fractions import Fraction
+from itertools import chain, islice
 from typing import TypeVar
 
 import av
@@ -21,15 +23,18 @@ from streamsr.sources.selection import Selection
 from streamsr.sources.source import SourceInfo
 
 T = TypeVar("T")
+Arrival = tuple[av.VideoFrame, float]  # A frame, and when it came by time.monotonic.
 
+_LOSSES = (av.FFmpegError, EOFError, TimeoutError)
 _FALLBACK_RATE = Fraction(30)
 _MOST_RATE = 240
 # How often a device that has no frame ready is asked again, in seconds.
 _POLL_SECONDS = 0.002
 # Motion JPEG has no timestamps: FFmpeg makes them up, at 25 frames a second.
 _UNTIMED_FORMATS = {"mpjpeg", "mjpeg", "jpeg_pipe", "h264", "hevc"}
-# The rate of such a stream is measured over this many seconds.
-_MEASURING_SECONDS = 0.4
+# The rate of such a stream is measured on so many frames, after the few that waited while it was probed.
+_MEASURING_FRAMES, _PROBED_FRAMES = 6, 2
+_MOST_MEASURING_SECONDS = 1.0
 
 
 def reason_for(error: Exception) -> str:
@@ -90,12 +95,14 @@ class LiveSource(ABC):
     def _conformed(self) -> Generator[av.VideoFrame, None, None]:
         container: InputContainer | None = self._connect()
         while container is not None:
+            cause: Exception = EOFError()
             with container:
                 try:
                     yield from self._follow(container)
-                    break
-                except (av.FFmpegError, EOFError, TimeoutError) as error:
+                except _LOSSES as error:
                     cause = error
+            if self._interrupted.is_set():
+                break
             if self._conformer is None:
                 raise InputError(f"{self._name} sent no frame: {reason_for(cause)}.")
             self._clock.forget_sender()
@@ -104,14 +111,14 @@ class LiveSource(ABC):
             yield from self._conformer.flush()
 
     def _follow(self, container: InputContainer) -> Iterator[av.VideoFrame]:
-        """The frames of one connection. It returns only when interrupted."""
+        """The frames of one connection."""
         stream = self._choose_stream(container)
         decoded = self._decode(container, stream)
         timed = container.format.name not in _UNTIMED_FORMATS
         if self._conformer is None:
-            rate = stream.guessed_rate if timed else _measure_rate(decoded)
+            rate, decoded = (stream.guessed_rate, decoded) if timed else _measure_rate(decoded)
             self._frame_rate = Fraction(str(rate)) if rate and rate <= _MOST_RATE else _FALLBACK_RATE
-        frames = (self._stamped(frame, timed) for frame in decoded)
+        frames = (self._stamped(frame, arrived, timed) for frame, arrived in decoded)
         # A playlist delivers seconds of video at once, of which only the last frame would survive.
         for frame in paced(frames, self._interrupted) if container.format.name == "hls" else frames:
             self._conformer = self._conformer or Conformer(
@@ -119,8 +126,8 @@ class LiveSource(ABC):
             )
             yield from self._conformer.push(frame)
 
-    def _stamped(self, frame: av.VideoFrame, timed: bool) -> av.VideoFrame:
-        stamp(frame, self._clock.advance(frame.time if timed else None, self._last_frame), self._frame_rate)
+    def _stamped(self, frame: av.VideoFrame, arrived: float, timed: bool) -> av.VideoFrame:
+        stamp(frame, self._clock.advance(frame.time if timed else None, arrived), self._frame_rate)
         return frame
 
     def _choose_stream(self, container: InputContainer) -> VideoStream:
@@ -138,7 +145,7 @@ class LiveSource(ABC):
         stream.thread_type = "SLICE"
         return stream
 
-    def _decode(self, container: InputContainer, stream: VideoStream) -> Iterator[av.VideoFrame]:
+    def _decode(self, container: InputContainer, stream: VideoStream) -> Iterator[Arrival]:
         waiting_since = time.monotonic()
         packets = container.demux()
         while not self._interrupted.is_set():
@@ -151,7 +158,7 @@ class LiveSource(ABC):
                 packets = container.demux()
                 continue
             if packet is None:
-                raise EOFError
+                return
             if packet.stream.index != stream.index:
                 continue
             try:
@@ -160,18 +167,21 @@ class LiveSource(ABC):
                 continue  # Usual after joining mid-stream or losing packets. Later frames heal it.
             for frame in frames:
                 self._last_frame = time.monotonic()
-                yield frame
+                yield frame, self._last_frame
                 waiting_since = time.monotonic()
 
 
-def _measure_rate(frames: Iterator[av.VideoFrame]) -> int | None:
-    arrivals: list[float] = []
-    for _ in frames:
-        arrivals.append(time.monotonic())
-        # The first frames waited in a buffer while the stream was probed.
-        if len(arrivals) > 3 and (span := arrivals[-1] - arrivals[2]) >= _MEASURING_SECONDS:
-            return max(1, round((len(arrivals) - 3) / span))
-    return None
+def _measure_rate(arrivals: Iterator[Arrival]) -> tuple[int | None, Iterator[Arrival]]:
+    """The frames a second, if they can be told, and all the arrivals again."""
+    held: list[Arrival] = []
+    with suppress(*_LOSSES):
+        for frame, arrived in islice(arrivals, _PROBED_FRAMES + _MEASURING_FRAMES):
+            held.append((frame, arrived))
+            if arrived - held[0][1] > _MOST_MEASURING_SECONDS:
+                break
+    times = [arrived for _, arrived in held[_PROBED_FRAMES:]]
+    span = times[-1] - times[0] if times else 0
+    return (max(1, round((len(times) - 1) / span)) if span else None), chain(held, arrivals)
 
 
 def interruptibly(work: Callable[[], T]) -> T:

@@ -109,19 +109,30 @@ def _open(address: str, silence: float) -> InputContainer:
     # FFmpeg's wheels look for certificates where the machine that built them kept its own.
     if certificates := ssl.get_default_verify_paths().cafile:
         options["ca_file"] = certificates
-    return av.open(
-        f"{scheme.lower()}://{rest}", container_options=options, timeout=silence, metadata_errors="replace"
-    )
+    began = time.monotonic()
+    try:
+        return av.open(
+            f"{scheme.lower()}://{rest}",
+            container_options=options,
+            timeout=silence,
+            metadata_errors="replace",
+        )
+    except av.FFmpegError:
+        # RTSP reports a timeout as invalid data.
+        if time.monotonic() - began >= silence:
+            raise av.TimeoutError(errno.ETIMEDOUT, "timed out") from None
+        raise
 
 
 def _is_file(container: InputContainer) -> bool:
     kind = container.format.name
     if kind in ("rtsp", "mpjpeg"):
         return False
-    # A playlist has a length in bytes even when it is live.
-    return (
-        bool(container.duration) if kind == "hls" else bool(container.duration or (container.size or 0) > 0)
-    )
+    if kind == "hls":  # A playlist has a length in bytes even when it is live.
+        return bool(container.duration)
+    # An endless MP4 gives the duration of its first fragment, but no count of frames.
+    is_fragmented = "mp4" in kind and not any(video.frames for video in container.streams.video)
+    return (container.size or 0) > 0 or bool(container.duration and not is_fragmented)
 
 
 def _explain(error: Exception, address: str) -> str:
