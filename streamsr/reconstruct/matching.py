@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from typing import TypeVar
 
 import cv2
 import numpy as np
@@ -28,6 +29,20 @@ MISSES_AT_A_CUT = 2
 LEAST_EXPOSURE_CHANGE = 0.5
 
 
+Seen = TypeVar("Seen")
+
+
+def until_cut(matches: Iterable[Seen | None]) -> Iterator[Seen]:
+    """Going away from the target in time, what matches it for as long as its shot lasts."""
+    misses = 0
+    for match in matches:
+        if match is not None:
+            misses = 0
+            yield match
+        elif (misses := misses + 1) == MISSES_AT_A_CUT:
+            return
+
+
 class Matcher:
     """Makes the views of one target frame."""
 
@@ -36,16 +51,6 @@ class Matcher:
 
     def own_view(self) -> View:
         return View(self._target, MotionField.translation(0, 0), np.ones_like(self._target))
-
-    def views_until_cut(self, frames: Iterable[Plane]) -> Iterator[View]:
-        """The views of frames that lead away from the target in time, as far as its shot lasts."""
-        misses = 0
-        for luma in frames:
-            if view := self.view(luma):
-                misses = 0
-                yield view
-            elif (misses := misses + 1) == MISSES_AT_A_CUT:
-                return
 
     def view(self, luma: Plane) -> View | None:
         """The frame at the target's brightness, or None if it shows something else."""

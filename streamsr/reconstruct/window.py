@@ -11,14 +11,15 @@ def start_method(method: Method | WindowMethod, setup: Setup) -> Reconstruct:
     if not isinstance(method, WindowMethod):
         return method.start(setup)
 
-    from streamsr.reconstruct.matching import Matcher  # It loads OpenCV, which other methods do without.
+    # It loads OpenCV, which other methods do without.
+    from streamsr.reconstruct.matching import Matcher, until_cut
 
     fuse = method.start(setup)
     earlier: deque[Plane] = deque(maxlen=max(method.window - 1, 0))
 
     def reconstruct(luma: Plane, time: float) -> Plane:
         matcher = Matcher(luma, setup.register)
-        views = [matcher.own_view(), *matcher.views_until_cut(earlier)]
+        views = [matcher.own_view(), *until_cut(map(matcher.view, earlier))]
         earlier.appendleft(luma)
         return fuse(views)
 

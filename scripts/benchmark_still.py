@@ -1,0 +1,72 @@
+"""Score methods as `streamsr still` runs them, on a folder of clips.
+
+The middle of each clip's first frames is shrunk, and the middle frame is restored from its neighbours.
+The figures are mean gains in luma PSNR, in dB, over Lanczos on that frame alone.
+"""
+
+import argparse
+import logging
+from contextlib import closing
+from itertools import islice
+from pathlib import Path
+from statistics import fmean
+
+import numpy as np
+
+from streamsr import registry
+from streamsr.analysis.degradations import DEGRADATIONS, as_420, cut, degrade
+from streamsr.sources.file import FileSource
+from streamsr.still.fusion import Fuser
+from streamsr.still.moment import Moment
+from streamsr.still.video import converted
+
+WIDTH, HEIGHT, LENGTH, BORDER = 240, 192, 30, 8
+METHODS = ("robust", "refined", "btv-multi", "closed-form", "inla")
+
+
+def middle_of(clip):
+    with closing(FileSource(clip)) as source:
+        width, height = min(WIDTH, source.info.width), min(HEIGHT, source.info.height)
+        left, top = (source.info.width - width) // 4 * 2, (source.info.height - height) // 4 * 2
+        return [cut(frame, left, top, width, height) for frame in as_420(islice(source.frames(), LENGTH))]
+
+
+def moment_and_truth(originals, scale, how):
+    smalls, truths = zip(*degrade(originals, scale, how), strict=True)
+    frames, middle = [converted(small) for small in smalls], len(smalls) // 2
+    moment = Moment("the clip", frames[middle], frames[:middle][::-1], frames[middle + 1 :], has_cuts=True)
+    return moment, converted(truths[middle]).picture
+
+
+def psnr(picture, truth):
+    error = np.subtract(picture.convert("F"), truth.convert("F"))[BORDER:-BORDER, BORDER:-BORDER]
+    return 10 * np.log10(255**2 / np.mean(error**2))
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--method", action="append", help=f"repeatable; by default {', '.join(METHODS)}")
+    parser.add_argument("--motion", default=registry.DEFAULT_MOTION)
+    parser.add_argument("--scale", type=int, default=2)
+    parser.add_argument("--frames", type=int, default=16)
+    parser.add_argument("--degrade", nargs="+", choices=DEGRADATIONS, default=list(DEGRADATIONS))
+    asked = parser.parse_args()
+    logging.disable(logging.WARNING)
+
+    clips = [middle_of(clip) for clip in sorted(asked.folder.iterdir())]
+    cases = [[moment_and_truth(c, asked.scale, DEGRADATIONS[name]) for c in clips] for name in asked.degrade]
+
+    def scores(method, frames):
+        fuse = Fuser(asked.scale, method, motion=asked.motion, threads=1)
+        return [fmean(psnr(fuse(moment, frames)[0], truth) for moment, truth in case) for case in cases]
+
+    baseline = scores("lanczos", 1)
+    print(f"{'':24}" + "".join(f"{name:>9}" for name in (*asked.degrade, "mean")))
+    for method in asked.method or METHODS:
+        gains = np.subtract(scores(method, asked.frames), baseline)
+        print(f"{method:24}" + "".join(f"{gain:+9.2f}" for gain in (*gains, gains.mean())), flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,1 @@
+"""One sharp picture from a few frames of a video, or from a burst of photographs."""

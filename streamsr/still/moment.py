@@ -1,0 +1,34 @@
+"""What a still is made from."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from PIL import Image
+
+from streamsr.arrays import Plane
+from streamsr.quantities import Crop
+
+
+@dataclass(frozen=True)
+class Frame:
+    picture: Image.Image  # Upright, in RGB.
+    luma: Plane  # From black at 0 to white at 255.
+
+    def cut(self, crop: Crop) -> "Frame":
+        right, bottom = crop.x + crop.width, crop.y + crop.height
+        luma = np.ascontiguousarray(self.luma[crop.y : bottom, crop.x : right])
+        return Frame(self.picture.crop((crop.x, crop.y, right, bottom)), luma)
+
+
+@dataclass(frozen=True)
+class Moment:
+    """The chosen frame and its neighbours, all of one size."""
+
+    name: str
+    chosen: Frame
+    earlier: Iterable[Frame]  # Nearest first, and read only as far as they are needed.
+    later: Iterable[Frame]
+    has_cuts: bool  # In a video, frames that do not match end the shot. In a burst they are just bad.
+    pixel_aspect: Fraction = Fraction(1)
