@@ -1,0 +1,62 @@
+"""The newest frame, coded once for all tabs and only when one asks."""
+
+import asyncio
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+
+from streamsr.sinks.preview.pictures import PictureCoder
+from streamsr.sinks.sink import Delivery
+
+# The part of one core that live coding may take from the upscaler. More makes a large preview smoother.
+_CORE_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class Coded:
+    serial: int
+    delivery: Delivery
+    message: bytes
+
+
+class Feed:
+    """Lives on the server's event loop."""
+
+    def __init__(self) -> None:
+        self._coder = PictureCoder()
+        self._thread = ThreadPoolExecutor(1, "streamsr-preview-coder")
+        self._turn, self._arrival = asyncio.Lock(), asyncio.Event()
+        self._newest: Delivery | None = None
+        self._coded: Coded | None = None
+        self._serial = 0
+        self._rested = 0.0
+
+    def offer(self, delivery: Delivery) -> None:
+        self._serial, self._newest = self._serial + 1, delivery
+        self._arrival.set()
+        self._arrival.clear()
+
+    async def newer_than(self, serial: int) -> Coded:
+        while self._serial <= serial:
+            await self._arrival.wait()
+        wanted = self._serial
+        async with self._turn:
+            if self._coded is None or self._coded.serial < wanted:
+                await asyncio.sleep(self._rested - time.monotonic())
+                serial, delivery, started = self._serial, self._newest, time.monotonic()
+                assert delivery is not None
+                self._coded = Coded(serial, delivery, await self._code(serial, delivery, exact=False))
+                self._rested = started + (time.monotonic() - started) / _CORE_SHARE
+            return self._coded
+
+    async def exactly(self, coded: Coded) -> bytes:
+        async with self._turn:
+            return await self._code(coded.serial, coded.delivery, exact=True)
+
+    def close(self) -> None:
+        self._thread.shutdown(wait=False, cancel_futures=True)
+
+    async def _code(self, serial: int, delivery: Delivery, *, exact: bool) -> bytes:
+        return await asyncio.wrap_future(
+            self._thread.submit(self._coder.message, serial, delivery, exact=exact)
+        )

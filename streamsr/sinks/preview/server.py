@@ -1,0 +1,154 @@
+"""The sink that serves the preview page, from a thread of its own."""
+
+import asyncio
+import logging
+import os
+import socket
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import Future
+from fractions import Fraction
+from importlib import import_module
+from importlib.resources import files
+
+from aiohttp import web
+from aiohttp.typedefs import Handler
+
+from streamsr.endpoints import Address
+from streamsr.sinks.preview.access import Gate, listen
+from streamsr.sinks.preview.feed import Feed
+from streamsr.sinks.preview.tab import Run, Tab
+from streamsr.sinks.sink import Delivery
+
+logger = logging.getLogger(__name__)
+# aiohttp reports each malformed request with a traceback, which is of no use to the user.
+_request_logger = logging.getLogger(f"{__name__}.requests")
+_request_logger.disabled = True
+
+# Spelt out, because Windows takes these from its registry, where they are often wrong.
+_CONTENT_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
+_HEADERS = {
+    "Cache-Control": "no-store",
+    "Content-Security-Policy": "default-src 'self'; base-uri 'none'; frame-ancestors 'none'",
+    "Referrer-Policy": "no-referrer",
+    "X-Content-Type-Options": "nosniff",
+}
+_MAX_REQUEST_BYTES = 4096
+# How long closing waits for a tab, which may be stalled.
+_GOODBYE_SECONDS = 0.1
+
+
+class Preview:
+    """Serves the page at `url`. `address` is HOST:PORT, by default on loopback.
+
+    `status` is called twice a second for each tab. `switch` is called with one of `methods`, on another
+    thread, and may refuse by raising a StreamSRError.
+    """
+
+    def __init__(
+        self,
+        address: str | None,
+        *,
+        title: str,
+        status: Callable[[], Mapping[str, object]],
+        methods: Sequence[str] = (),
+        switch: Callable[[str], None] | None = None,
+        open_browser: bool = True,
+        pixel_aspect: Fraction = Fraction(1),
+    ) -> None:
+        listener = listen(address)
+        import_module("cv2")  # Now, so that a tab that joins later does not hold up the video.
+        bound = Address(*listener.getsockname()[:2])
+        self._gate = Gate(bound)
+        self.url = self._gate.url
+        self._run = Run(title, pixel_aspect, status, methods, switch)
+        self._feed = Feed()
+        self._loop, self._stop = asyncio.new_event_loop(), asyncio.Event()
+        self._tabs: set[asyncio.Transport] = set()
+        started: Future[None] = Future()
+        self._thread = threading.Thread(
+            target=self._work, args=(listener, started), name="streamsr-preview", daemon=True
+        )
+        self._thread.start()
+        started.result()
+        self._announce(bound)
+        if open_browser:
+            _open_in_browser(self.url)
+
+    def write(self, delivery: Delivery) -> None:
+        self._loop.call_soon_threadsafe(self._feed.offer, delivery)
+
+    def close(self, complete: bool) -> None:
+        self._loop.call_soon_threadsafe(self._stop.set)
+        self._thread.join()
+
+    def _announce(self, bound: Address) -> None:
+        if bound.is_loopback:
+            logger.info("preview at %s", self.url)
+            return
+        hint = " On another device, put this machine's address before the port." if bound.is_wildcard else ""
+        logger.warning("the preview is on the network, unencrypted, for whoever has %s%s", self.url, hint)
+
+    def _work(self, listener: socket.socket, started: Future[None]) -> None:
+        try:
+            self._loop.run_until_complete(self._serve(listener, started))
+        except Exception as error:
+            started.set_exception(error)
+        finally:
+            self._feed.close()
+            self._loop.close()
+            listener.close()
+
+    async def _serve(self, listener: socket.socket, started: Future[None]) -> None:
+        app = web.Application(middlewares=[self._gate.admit], client_max_size=_MAX_REQUEST_BYTES)
+        app.router.add_get(f"{self._gate.root}socket", self._connect)
+        for asset in files(__package__).joinpath("static").iterdir():
+            if content_type := _CONTENT_TYPES.get(asset.name.rpartition(".")[2]):
+                path = self._gate.root + asset.name.removesuffix("index.html")
+                app.router.add_get(path, _constant_handler(asset.read_bytes(), content_type))
+        runner = web.AppRunner(
+            app, access_log=None, logger=_request_logger, shutdown_timeout=_GOODBYE_SECONDS
+        )
+        await runner.setup()
+        await web.SockSite(runner, listener).start()
+        started.set_result(None)
+        await self._stop.wait()
+        for transport in self._tabs:
+            transport.abort()
+        await runner.cleanup()
+        others = asyncio.all_tasks() - {asyncio.current_task()}
+        for task in others:
+            task.cancel()
+        await asyncio.gather(*others, return_exceptions=True)
+
+    async def _connect(self, request: web.Request) -> web.StreamResponse:
+        # The pictures are compressed already.
+        connection = web.WebSocketResponse(compress=False, max_msg_size=_MAX_REQUEST_BYTES)
+        await connection.prepare(request)
+        if (transport := request.transport) is not None:
+            self._tabs.add(transport)
+            try:
+                await Tab(connection, self._feed, self._run).serve()
+            finally:
+                self._tabs.discard(transport)
+        return connection
+
+
+def _constant_handler(body: bytes, content_type: str) -> Handler:
+    async def handle(request: web.Request) -> web.Response:
+        return web.Response(body=body, content_type=content_type, charset="utf-8", headers=_HEADERS)
+
+    return handle
+
+
+def _open_in_browser(url: str) -> None:
+    has_screen = any(name in os.environ for name in ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER"))
+    if sys.platform == "linux" and not has_screen:
+        return
+    # In a process of its own, or the browser would chatter into a video on standard output and die at Ctrl-C.
+    command = [sys.executable, "-I", "-m", "webbrowser", "-t", url]
+    silent = subprocess.DEVNULL
+    opener = subprocess.Popen(command, stdin=silent, stdout=silent, stderr=silent, start_new_session=True)
+    threading.Thread(target=opener.wait, daemon=True).start()

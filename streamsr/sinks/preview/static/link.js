@@ -1,0 +1,77 @@
+// The WebSocket to streamsr, which comes back by itself.
+
+const FIRST_RETRY_MS = 250;
+const LAST_RETRY_MS = 2000;
+// The server reports twice a second, so a link this quiet is dead even if it never closed.
+const SILENCE_MS = 20000;
+
+export class Link {
+  #listener;
+  #socket;
+  #silence;
+  #retry = FIRST_RETRY_MS;
+
+  // The listener has the methods hello, status, refusal, frame and lost.
+  constructor(listener) {
+    this.#listener = listener;
+    this.#connect();
+  }
+
+  get isOpen() {
+    return this.#socket.readyState === WebSocket.OPEN;
+  }
+
+  send(request) {
+    if (this.isOpen) this.#socket.send(JSON.stringify(request));
+  }
+
+  #connect() {
+    const address = new URL("socket", location.href);
+    address.protocol = address.protocol.replace("http", "ws");
+    this.#socket = new WebSocket(address);
+    this.#socket.binaryType = "arraybuffer";
+    this.#socket.onmessage = ({ data }) => this.#receive(data);
+    this.#socket.onclose = () => this.#reconnect();
+  }
+
+  #reconnect() {
+    clearTimeout(this.#silence);
+    this.#socket.onmessage = this.#socket.onclose = null;
+    this.#socket.close();
+    this.#listener.lost();
+    setTimeout(() => this.#connect(), this.#retry);
+    this.#retry = Math.min(2 * this.#retry, LAST_RETRY_MS);
+  }
+
+  async #receive(data) {
+    const socket = this.#socket;
+    clearTimeout(this.#silence);
+    this.#silence = setTimeout(() => this.#reconnect(), SILENCE_MS);
+    if (typeof data === "string") {
+      const [[kind, content]] = Object.entries(JSON.parse(data));
+      this.#listener[kind](content);
+      return;
+    }
+    const frame = await unpack(data).catch(() => null);
+    if (socket.readyState !== WebSocket.OPEN) return;
+    if (!frame) {
+      this.#reconnect();
+      return;
+    }
+    this.#retry = FIRST_RETRY_MS;
+    this.#listener.frame(frame);
+  }
+}
+
+// The layout is that of PictureCoder.message.
+async function unpack(data) {
+  let end = 4 + new DataView(data).getUint32(0);
+  const header = JSON.parse(new TextDecoder().decode(data.slice(4, end)));
+  const type = header.exact ? "image/png" : "image/jpeg";
+  const files = header.lengths.map((length) => {
+    end += length;
+    return new Blob([new Uint8Array(data, end - length, length)], { type });
+  });
+  const [result, lanczos] = await Promise.all(files.map((file) => createImageBitmap(file)));
+  return { ...header, result, lanczos, file: files[0] };
+}
