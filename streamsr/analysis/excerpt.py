@@ -109,8 +109,12 @@ class Excerpt:
 
 
 def _describe(path: Path) -> SourceInfo:
-    with closing(FileSource(path)) as source:
-        return source.info
+    logging.disable(logging.WARNING)  # The file is opened again, and would give each warning twice.
+    try:
+        with closing(FileSource(path)) as source:
+            return source.info
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def _scale_of(source: SourceInfo, truth: SourceInfo, asked: int | None) -> int:

@@ -78,6 +78,13 @@ def test_ten_bits_score_like_eight_as_source_and_as_truth(large, small, tmp_path
     assert compared(small, deep).results[1].psnr == pytest.approx(expected, abs=0.15)
 
 
+def test_a_full_range_truth_is_brought_to_the_range_of_the_source(large, small, tmp_path):
+    stretch = ["-vf", "scale=in_range=tv:out_range=pc", "-color_range", "pc", "-c:v", "ffv1"]
+    subprocess.run(["ffmpeg", "-v", "error", "-i", large, *stretch, tmp_path / "full.mkv"], check=True)
+    expected = compared(small, large).results[1].psnr
+    assert compared(small, tmp_path / "full.mkv").results[1].psnr == pytest.approx(expected, abs=0.05)
+
+
 def test_a_short_truth_is_scored_as_far_as_it_goes(small, tmp_path, caplog):
     assert compared(small, write_clip(tmp_path / "short.mkv", pan(3))).frames == 3
     assert "ends early" in caplog.text
