@@ -72,6 +72,7 @@ class Receiver:
         self._failure: Exception | None = None
         self._fault: str | None = None
         self._skipped = 0
+        self.overtaken = 0  # Frames that a newer one replaced before anybody took them.
         self._retry = _FIRST_RETRY_SECONDS
         self._thread = threading.Thread(target=self._run, name="streamsr-receiver", daemon=True)
         self._thread.start()
@@ -152,6 +153,7 @@ class Receiver:
             self._skip(error)
             return
         with self._changed:
+            self.overtaken += self._newest is not None
             self._newest = message, time.monotonic()
             self._changed.notify()
 

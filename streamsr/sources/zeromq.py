@@ -60,6 +60,11 @@ class ZeroMQSource:
     def info(self) -> SourceInfo:
         return self._info
 
+    @property
+    def dropped(self) -> int:
+        """How many frames so far came faster than they could be decoded and read."""
+        return self._receiver.overtaken
+
     def frames(self) -> Iterator[av.VideoFrame]:
         return self._frames
 

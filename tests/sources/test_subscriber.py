@@ -47,14 +47,15 @@ def test_a_flood_of_malformed_messages_is_not_a_flood_of_warnings(caplog):
     assert 1 < len(caplog.records) < 20
 
 
-def test_silence_raises_a_timeout_and_the_subscriber_carries_on():
+def test_silence_raises_a_timeout_and_the_subscriber_carries_on(caplog):
     with bare_publisher() as (publisher, endpoint), Subscriber(endpoint, timeout=0.5) as frames:
         publisher.recv()
         with pytest.raises(TimeoutError, match=endpoint) as silence:
             next(frames)
         assert isinstance(silence.value, StreamSRError)
         publisher.send_multipart(grey(5))
-        wait_until(lambda: frames._receiver._newest)
+        publisher.send(b"a warning about this shows that the frame has arrived")
+        wait_until(lambda: caplog.records)
         assert next(frames).max() == 5
 
 

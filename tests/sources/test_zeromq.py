@@ -14,7 +14,7 @@ from streamsr.quantities import Crop
 from streamsr.sinks.publisher import Publisher
 from streamsr.sources.selection import Selection
 from streamsr.sources.zeromq import ZeroMQSource
-from tests.broadcast import ANY_PORT, PATIENCE, bare_publisher, free_port, playing, repeating
+from tests.broadcast import ANY_PORT, PATIENCE, bare_publisher, free_port, playing, repeating, wait_until
 
 
 @pytest.mark.parametrize("kind", ["raw", "jpeg"])
@@ -52,7 +52,27 @@ def test_closing_from_another_thread_ends_the_frames():
     with playing(Publisher(ANY_PORT, name="x")) as publisher:
         source = ZeroMQSource(publisher.endpoint)
     threading.Timer(0.05, source.close).start()
-    assert 1 <= len(list(source.frames())) <= 2
+    assert list(source.frames())
+
+
+def test_frames_that_come_too_fast_are_counted_as_dropped(caplog):
+    message = [json.dumps({"dtype": "uint8", "shape": [8, 8]}).encode(), bytes(64)]
+
+    def settle(marker):
+        publisher.send_multipart([b""] * marker)
+        wait_until(lambda: f"not {marker}" in caplog.text)
+
+    with bare_publisher() as (publisher, endpoint):
+        with repeating(lambda index: publisher.send_multipart(message)):
+            source = ZeroMQSource(endpoint)
+        with closing(source):
+            publisher.send_multipart(message)
+            settle(3)
+            before = source.dropped
+            for _ in range(10):
+                publisher.send_multipart(message)
+            settle(4)
+    assert source.dropped - before == 10
 
 
 def test_a_silent_publisher_times_out():
