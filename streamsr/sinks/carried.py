@@ -90,7 +90,11 @@ class Carried:
         for index in self._tracks:
             yield from self._convert(index, None)
         for index, count in self._failures.items():
-            log.warning("%s is damaged: %d of its packets could not be decoded.", self._titles[index], count)
+            log.warning("%s is damaged: %d of its packets had to be left out.", self._titles[index], count)
+
+    def count_damage(self, output: Stream) -> None:
+        """Note that the muxer has refused a packet of this stream."""
+        self._failures.update(index for index, track in self._tracks.items() if track.stream is output)
 
     def _take(self) -> tuple[int, av.Packet] | None:
         while taken := self._companions.take():
@@ -155,7 +159,9 @@ class Carried:
             # Its packets can be a second long, and encoding it again loses nothing.
             yield lambda output: ConvertedAudio(output, audio, span, codec)
         if may_copy:
-            yield lambda output: CopiedAudio(output, stream, span, hides_pre_roll=kind.is_mp4)
+            # Only MP4 can hide what comes before a cut.
+            with_pre_roll = kind.is_mp4 or not self._companions.is_cut
+            yield lambda output: CopiedAudio(output, stream, span, with_pre_roll=with_pre_roll)
         yield lambda output: ConvertedAudio(output, audio, span, kind.audio)
 
     def _works(self, make: Callable[[OutputContainer], Track]) -> bool:
@@ -199,5 +205,5 @@ def _codec(stream: Stream) -> str:
 def _title(stream: Stream) -> str:
     """Such as: subtitle track 2 (hdmv_pgs_subtitle, eng)."""
     kind = "cover picture" if stream.disposition & Disposition.attached_pic else stream.type
-    details = (_codec(stream), stream.language, stream.metadata.get("title"))
+    details = (_codec(stream), stream.language, stream.metadata.get("title"), stream.metadata.get("filename"))
     return f"{kind} track {stream.index} ({', '.join(d for d in details if d and d != 'und')})"

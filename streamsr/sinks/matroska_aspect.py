@@ -48,7 +48,7 @@ def _with_display_size(video: bytes, aspect: Fraction) -> bytes:
 
 
 def _elements(data: bytes, start: int, end: int) -> Iterator[tuple[bytes, int, int]]:
-    """The ID of each EBML element, and where its body starts and ends. Leading zeros give a number's length."""
+    """Each EBML element's ID, and where its body starts and ends. Leading zeros give a number's length."""
     while start < end:
         size_at = start + 9 - data[start].bit_length()
         length = 9 - data[size_at].bit_length()

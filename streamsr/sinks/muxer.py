@@ -81,4 +81,9 @@ class Muxer:
             packet.duration = max(0, round((packet.duration or 0) * ticks))
             packet.time_base = stream.time_base
         packet.stream = stream
-        self.container.mux_one(packet)
+        try:
+            self.container.mux_one(packet)
+        except av.InvalidDataError:
+            if stream is self._video or self._carried is None:
+                raise
+            self._carried.count_damage(stream)

@@ -44,7 +44,7 @@ class PictureFolderSink:
             raise UsageError(f"a folder of pictures takes the codec png, jpeg or tiff, not {encoding.codec}.")
         self._suffix = _SUFFIXES[codec.name]
         # The container is never written: it only owns the encoder.
-        self._container = av.open(io.BytesIO(), "w", format="matroska")
+        self._container = av.open(io.BytesIO(), "w", format="image2pipe")
         VideoEncoder(self._container, codec, info, size, encoding).open(av.VideoFrame(2, 2, "yuv420p"))
         self._encoder = VideoEncoder(self._container, codec, info, size, encoding)
         self._is_open = False

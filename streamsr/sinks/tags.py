@@ -17,8 +17,8 @@ _BOTH = "title artist album date comment genre copyright creation_time location 
 # The tags that have a place of their own, where most players look.
 _STANDARD = {
     "mov": f"{_BOTH} make model keywords",
-    "mp4": f"{_BOTH} album_artist composer grouping lyrics description synopsis show episode_id network keywords"
-    " episode_sort season_number media_type hd_video gapless_playback compilation track disc",
+    "mp4": f"{_BOTH} album_artist composer grouping lyrics description synopsis show episode_id network"
+    " keywords episode_sort season_number media_type hd_video gapless_playback compilation track disc",
 }
 
 

@@ -21,6 +21,7 @@ _LONGEST_SILENCE = 30
 # Seconds of sound before the start that a decoder needs to settle.
 _PRE_ROLL = Fraction(1, 10)
 _MILLISECOND = Fraction(1, 1000)
+_ADTS_SYNC, _AC3_SYNC = 0xFFF0, 0x0B77
 
 
 @dataclass(frozen=True)
@@ -53,20 +54,32 @@ def times_of(packet: av.Packet) -> tuple[Fraction, Fraction]:
 
 
 class CopiedAudio:
-    def __init__(self, output: OutputContainer, source: Stream, span: Span, *, hides_pre_roll: bool) -> None:
+    def __init__(self, output: OutputContainer, source: Stream, span: Span, *, with_pre_roll: bool) -> None:
         self.stream = output.add_stream_from_template(source)
-        self._span, self._hides_pre_roll = span, hides_pre_roll
+        self._span, self._with_pre_roll = span, with_pre_roll
+        self._decoder = cast(AudioStream, source).codec_context
+        self._decoder.options = {"err_detect": "crccheck+explode"}
 
     def convert(self, packet: av.Packet | None) -> list[av.Packet]:
         if packet is None:
             return []
         begins, ends = times_of(packet)
         start = self._span.start
-        # Where it cannot be hidden, sound before the start would push the whole video later.
-        is_early = ends <= start - _PRE_ROLL if self._hides_pre_roll else begins < start - 10 * _MILLISECOND
+        is_early = ends <= start - _PRE_ROLL if self._with_pre_roll else begins < start
         if is_early or self._span.is_over(begins) or (packet.is_discard and begins > start):
             return []
+        self._check(packet)
         return [self._span.move(packet)]
+
+    def _check(self, packet: av.Packet) -> None:
+        """Muxers read the headers of these formats, and one that is damaged can cost the whole file."""
+        start = int.from_bytes(memoryview(packet)[:2])
+        if self._decoder.name == "aac" and not self._decoder.extradata and start & 0xFFF0 != _ADTS_SYNC:
+            raise ValueError("not an ADTS frame")
+        if self._decoder.name in ("ac3", "eac3") and not (
+            start == _AC3_SYNC and self._decoder.decode(packet)
+        ):
+            raise ValueError("not an AC-3 frame")
 
 
 class ConvertedAudio:
@@ -82,11 +95,11 @@ class ConvertedAudio:
             encoder.format = av.AudioFormat("s32")
         self.stream.time_base = encoder.time_base = Fraction(1, rate)
         encoder.open()
-        trim = f"atrim=start_pts=0{'' if span.end is None else f':end_pts={round((span.end - span.start) * rate)}'}"
+        until = "" if span.end is None else f":end_pts={round((span.end - span.start) * rate)}"
         self._steps = [
             f"aresample={rate}:{_KEEP_IN_STEP}",
             f"aformat=sample_fmts={encoder.format.name}:sample_rates={rate}:channel_layouts={layout}",
-            trim,
+            f"atrim=start_pts=0{until}",
         ]
         self._chain: FilterChain[av.AudioFrame] | None = None
         self._kind: tuple[str, str, int] | None = None

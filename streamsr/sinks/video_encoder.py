@@ -88,7 +88,7 @@ class VideoEncoder:
         self._chain: FilterChain[av.VideoFrame] | None = None
 
     def encode(self, frame: av.VideoFrame, start: Fraction, end: Fraction | None = None) -> list[av.Packet]:
-        """The packets that are ready. Their times count from `start`, and stop at `end`, on the frame's clock."""
+        """The packets that are ready, timed from `start`. That and `end` are seconds on the frame's clock."""
         self._chain = self._chain or FilterChain(frame, self._steps(frame))
         (converted,) = self._chain.push(frame)
         tick = Fraction(frame.time_base or self._time_base)

@@ -69,12 +69,11 @@ def siting_of(frame: av.VideoFrame, stream: VideoStream | None) -> Siting:
     """Where the chroma samples lie among those of luma."""
     if is_rgb(frame.format) or is_grey(frame.format) or frame.format.chroma_width(64) == 64:
         return "left"
-    # PyAV does not tell, but a Matroska header does: ChromaSitingHorz and Vert are 1 (on luma) or 2 (between).
+    # PyAV does not tell, but a Matroska header does: ChromaSitingHorz and Vert, 1 (on luma) or 2 (between).
     header = io.BytesIO()
     if stream is not None:
         with suppress(av.FFmpegError, ValueError), av.open(header, "w", format="matroska") as container:
-            copy = container.add_stream_from_template(stream, opaque=True)
-            copy.codec_context.extradata = None
+            container.add_stream_from_template(stream, opaque=True)
             container.start_encoding()
     if found := re.search(rb"\x55\xb7\x81([\1\2])\x55\xb8\x81([\1\2])", header.getvalue()):
         return "center" if found[1] == b"\2" else "topleft" if found[2] == b"\1" else "left"

@@ -7,6 +7,8 @@ import av
 from av.container import InputContainer
 from av.format import Flags
 
+from streamsr.errors import InputError
+
 # Errors in a row after which the rest of a file is given up.
 _PATIENCE = 100
 # In seconds: a longer step back or ahead is a break in the clock, in the formats that allow one.
@@ -18,8 +20,10 @@ _SAME_BREAK = 2
 class Demuxer:
     """Joined recordings (MPEG-TS, VOB) restart their clock. All streams are then moved by the same amount."""
 
-    def __init__(self, container: InputContainer) -> None:
-        self.container = container
+    def __init__(self, container: InputContainer, *, remote: str | None = None) -> None:
+        """`remote` is the name of a file on a server, where an error in reading is not damage."""
+        self.container, self._remote = container, remote
+        self.has_given_up = False
         self.may_break = bool(container.format.flags & Flags.ts_discont.value)
         self.errors = 0
         self.reached = 0.0  # The latest time that any packet covers, in seconds.
@@ -42,9 +46,14 @@ class Demuxer:
                 return
             except IndexError:  # PyAV raises it at the end of a file in which a new stream appeared.
                 return
-            except (av.FFmpegError, OSError):
+            except (av.FFmpegError, OSError) as error:
+                if self._remote and isinstance(error, OSError | av.ExitError):
+                    # The error's own text holds the address, and so the password.
+                    cause = "it stopped answering" if isinstance(error, av.ExitError) else error.strerror
+                    raise InputError(f"cannot read the rest of {self._remote}: {cause}.") from None
                 self.errors += not failures
                 failures += 1
+        self.has_given_up = True
 
     def _bridge(self, packet: av.Packet) -> None:
         index, tick = packet.stream_index, Fraction(packet.time_base)

@@ -11,6 +11,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+from av.container import InputContainer
 
 from streamsr.errors import InputError, UsageError
 from streamsr.planes import working_layout
@@ -33,23 +34,32 @@ _NOTICEABLE_WAIT = Fraction(1, 10)
 class FileSource:
     """Frames keep the file's own timestamps, whatever part is selected. "-" is standard input.
 
-    `start` and `end` bound the selected part on that timeline, in seconds. `path` is None for standard input.
+    `start` and `end` bound the selected part on that timeline, in seconds. `path` is None if there is no
+    local file.
     """
 
     info: SourceInfo
     start: Fraction
     end: Fraction | None
 
-    def __init__(self, path: str | Path, selection: Selection = Selection()) -> None:  # noqa: B008
-        self.path = None if path == "-" else Path(path)
-        self._name = "standard input" if self.path is None else str(path)
+    def __init__(
+        self,
+        path: str | Path,
+        selection: Selection = Selection(),  # noqa: B008
+        *,
+        opened: InputContainer | None = None,
+    ) -> None:
+        """`opened` is a file on a server, which the source takes over. `path` is then only its name."""
+        self.path = None if path == "-" or opened else Path(path)
+        self._name = "standard input" if path == "-" else str(path)
         self._selection = selection
         self._lock = threading.Lock()  # Closing a container while another thread reads it would crash.
+        self._is_closed = False
         self._reader: VideoReader | PictureReader | None = None
         self._pipe: Pipe | None = None
         self._next: av.VideoFrame | None = None
         try:
-            given = self._locate()
+            given = opened or self._locate()
             if isinstance(given, Pipe):
                 self._open_pipe(given)
             else:
@@ -62,10 +72,14 @@ class FileSource:
         frame, self._next = self._next, None
         while frame is not None:
             yield frame
-            with self._lock:
-                if isinstance(self._reader, VideoReader):
-                    self._reader.drop_unwanted_backlog()
-                frame = next(self._selected, None) if self._reader else None
+            try:
+                with self._lock:
+                    if isinstance(self._reader, VideoReader):
+                        self._reader.drop_unwanted_backlog()
+                    frame = None if self._is_closed else next(self._selected, None)
+            finally:
+                if self._is_closed:
+                    self.close()
 
     def companions(self) -> Companions | None:
         """The sound, subtitles, chapters and tags. Ask before reading frames, since a pipe cannot go back."""
@@ -74,14 +88,15 @@ class FileSource:
         return self._reader.companions(self.start, self.end, is_cut=bool(self._selection.start or self.end))
 
     def close(self) -> None:
-        """Safe to call again, and from another thread than the one that reads."""
-        pipe, self._pipe = self._pipe, None
-        if pipe:
+        """Safe to call again, and while another thread waits for a frame: that one then finishes closing."""
+        self._is_closed = True
+        if pipe := self._pipe:
             pipe.stopped = True
-        with self._lock:
-            if self._reader:
-                self._reader.close()
-            self._reader = None
+        if self._lock.acquire(blocking=False):
+            reader, self._reader, pipe, self._pipe = self._reader, None, self._pipe, None
+            self._lock.release()
+            if reader:
+                reader.close()
             if pipe and self.path:
                 os.close(pipe.descriptor)
 
@@ -112,7 +127,7 @@ class FileSource:
                 pipe.stopped = True
                 raise
 
-    def _open(self, given: Path | Pipe) -> None:
+    def _open(self, given: Path | Pipe | InputContainer) -> None:
         selection = self._selection
         reader: VideoReader | PictureReader
         if isinstance(given, Path) and given.is_dir():
@@ -172,7 +187,8 @@ class FileSource:
             yield on_screen
         elif not count:
             raise UsageError(f"{self._name} has no frame in the selected time. Choose a longer duration.")
-        self._report_damage(reader)
+        if not self._is_closed:
+            self._report_damage(reader)
 
     def _report_damage(self, reader: VideoReader | PictureReader) -> None:
         frames = f"{reader.damaged} frame{'' if reader.damaged == 1 else 's'} could not be decoded in full"

@@ -21,8 +21,7 @@ _FILE_OPTIONS = {
     "protocol_whitelist": "file,crypto",  # A playlist may name other files, but not the network.
     "pattern_type": "none",  # A % in a picture's name is only a character.
     "live_start_index": "0",  # A playlist with no end mark is read from its start, and not waited for.
-    "m3u8_hold_counters": "1",
-    "max_reload": "1",
+    "m3u8_hold_counters": "2",
 }
 _POLL_SECONDS = 0.1
 

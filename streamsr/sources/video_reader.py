@@ -6,7 +6,9 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+from av.container import InputContainer
 
+from streamsr.errors import UsageError
 from streamsr.sinks.carried import Companions
 from streamsr.sources.backlog import Backlog
 from streamsr.sources.demuxer import Demuxer, length_of, time_of
@@ -26,25 +28,27 @@ _SHORTFALL = 0.5
 
 
 class VideoReader:
-    def __init__(self, given: Path | Pipe, name: str, selection: Selection) -> None:
+    def __init__(self, given: Path | Pipe | InputContainer, name: str, selection: Selection) -> None:
         self._given, self._name, self._number = given, name, selection.stream
         self._open()
         self.zero = Fraction(self._container.start_time or 0, av.time_base)  # When a player shows 0:00.
         self._from = float(self.zero) + selection.start - _RUN_UP if selection.start else None
-        self._backlog = Backlog() if isinstance(given, Pipe) else None
+        self._backlog = None if isinstance(given, Path) else Backlog()
         self._backlog_is_wanted = False
         self._covers: dict[int, av.Packet] = {}
         self._bad_frames = 0
         self.stops_short_at: float | None = None
 
     def _open(self) -> None:
-        self._container = open_container(self._given, self._name)
+        given = self._given
+        is_remote = isinstance(given, InputContainer)
+        self._container = given if isinstance(given, InputContainer) else open_container(given, self._name)
         try:
             self.stream = choose_video(self._container, self._number, self._name)
         except BaseException:
             self._container.close()
             raise
-        self._demuxer = Demuxer(self._container)
+        self._demuxer = Demuxer(self._container, remote=self._name if is_remote else None)
 
     @property
     def damaged(self) -> int:
@@ -77,15 +81,16 @@ class VideoReader:
             yield suspect
 
     def companions(self, start: Fraction, end: Fraction | None, *, is_cut: bool) -> Companions:
-        """The other streams. A file is opened a second time, so that they are read only as they are needed."""
-        if self._backlog is not None:
-            self._backlog_is_wanted = True
-            container, take, close = self._container, self._backlog.take, lambda: None
-        else:
+        """The other streams. A file is opened again, so that they are read only as they are needed."""
+        shared = self.stream.index, self._covers, start, end, is_cut
+        if isinstance(self._given, Path):
             container = open_container(self._given, self._name)
             packets = _other_packets(container, self.stream.index, end)
-            take, close = lambda: next(packets, None), container.close
-        return Companions(container, self.stream.index, self._covers, start, end, is_cut, take, close)
+            return Companions(container, *shared, lambda: next(packets, None), container.close)
+        if self._backlog is None:
+            raise UsageError(f"the sound of {self._name} has gone by. Open the sink before reading frames.")
+        self._backlog_is_wanted = True
+        return Companions(self._container, *shared, self._backlog.take, lambda: None)
 
     def drop_unwanted_backlog(self) -> None:
         if not self._backlog_is_wanted:
@@ -95,7 +100,7 @@ class VideoReader:
         """In a pipe, the last of the sound may come after the last picture."""
         if self._backlog is not None and len(self._container.streams) > 1:
             for packet in self._video_packets():
-                if (time_of(packet) or end + _INTERLEAVING) >= end + _INTERLEAVING:
+                if (time := time_of(packet)) is None or time >= end + _INTERLEAVING:
                     return
 
     def close(self) -> None:
@@ -107,8 +112,8 @@ class VideoReader:
         yield from self._decode(None)
         stated = (self._container.duration or 0) / av.time_base
         is_reliable = self._container.format.name.startswith(("mov", "matroska"))
-        if is_reliable and self._demuxer.reached < stated - _SHORTFALL:
-            self.stops_short_at = self._demuxer.reached
+        if self._demuxer.has_given_up or (is_reliable and self._demuxer.reached < stated - _SHORTFALL):
+            self.stops_short_at = self._demuxer.reached - float(self.zero)
 
     def _decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
         try:
@@ -140,7 +145,7 @@ class VideoReader:
         packets = self._video_packets()
         held = []
         # Where the clock may break, only reading from the start tells which time a packet has.
-        if isinstance(self._given, Path) and not self._demuxer.may_break and time > self.zero:
+        if not isinstance(self._given, Pipe) and not self._demuxer.may_break and time > self.zero:
             packets, held = self._seek(time)
         is_decoding = False
         for packet in packets:
@@ -163,13 +168,21 @@ class VideoReader:
                 first = next(packets, None)
                 if first and first.is_keyframe and (at := time_of(first)) is not None and at <= time:
                     return packets, [first]
+            self._rewind()
+        return self._video_packets(), []
+
+    def _rewind(self) -> None:
+        if isinstance(self._given, Path):
             self._container.close()
             self._open()
-        return self._video_packets(), []
+            return
+        with suppress(av.FFmpegError):  # A server that cannot seek has not moved.
+            self._container.seek(self.stream.start_time or 0, stream=self.stream)
+            self._backlog = Backlog()
 
 
 def _other_packets(
-    container: av.container.InputContainer, video: int, end: Fraction | None
+    container: InputContainer, video: int, end: Fraction | None
 ) -> Iterator[tuple[int, av.Packet]]:
     demuxer = Demuxer(container)
     if not demuxer.may_break:  # Otherwise the video is needed, to bridge each break as its own reader does.
