@@ -25,7 +25,7 @@ DETAIL_TOLERANCE = 0.05
 NO_TRUST = 4.0
 # A tile's blurred error beyond this share of its detail counts, times ERROR_AS_NOISE, as noise in that frame.
 ALIAS_SHARE = 0.004
-ERROR_AS_NOISE = 6.0
+ERROR_AS_NOISE = 10.0
 # A frame says something of a tile's noise only if this share of the tile matches.
 WELL_MATCHED = 0.9
 
@@ -80,7 +80,7 @@ def _tile_motion(field: MotionField, corners: tiles.Corners) -> Real:
     offsets = np.linspace(0.25, 0.75, 3) * tiles.SIZE
     probes = corners[:, None] + np.stack(np.meshgrid(offsets, offsets), axis=-1).reshape(-1, 2)
     last = np.array(field.vectors.shape[:0:-1]) - 1
-    motion = np.zeros(corners.shape)
+    motion: Real = np.zeros(corners.shape)
     # The field is laid out on the moved frame, so a first look tells where to take the second.
     for _ in range(2):
         x, y = ((probes - motion[:, None]) // field.block).clip(0, last).astype(np.intp).T

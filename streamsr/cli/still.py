@@ -12,7 +12,7 @@ from streamsr.registry import DEFAULT_MOTION
 
 def command(
     sources: Annotated[
-        list[str], Argument(metavar="SOURCE...", help="A video, a folder of photographs, or several of them.")
+        list[str], Argument(metavar="SOURCE", help="A video, a folder of photographs, or several of them.")
     ],
     output: Annotated[
         Path, Option("-o", "--output", metavar="PICTURE", help="PNG, JPEG, TIFF, WebP or BMP.")

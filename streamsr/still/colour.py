@@ -35,10 +35,11 @@ def coloured(estimate: Plane, sightings: Sequence[Sighting], scale: int) -> Imag
 
 def _mean_colour(sightings: Sequence[Sighting]) -> Plane:
     own = _colour(sightings[0].frame)
-    change, total = np.zeros_like(own), np.ones(own.shape[:2], np.float32)
+    shape = own.shape[0], own.shape[1]
+    change, total = np.zeros_like(own), np.ones(shape, np.float32)
     for other in sightings[1:]:
         # Motion is smooth enough for its negative to stand for its inverse.
-        x, y = np.indices(total.shape, np.float32)[::-1] - other.view.motion.resampled(total.shape)
+        x, y = np.subtract(np.indices(shape, np.float32)[::-1], other.view.motion.resampled(shape))
         moved = cv2.remap(_colour(other.frame), x, y, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE)
         difference = moved - own
         distance = np.linalg.norm(cv2.GaussianBlur(difference, (0, 0), BLUR), axis=2)
