@@ -3,6 +3,7 @@
 import gc
 import json
 import logging
+from contextlib import closing
 from pathlib import Path
 
 from streamsr.cli.console import say
@@ -60,7 +61,7 @@ def _execute(run: Run, quiet: bool) -> None:
             gc.freeze()
         advance(frames)
 
-    with progress(Path(run.info.name).name, run.info.frames, quiet, note=note) as advance:
+    with closing(run), progress(Path(run.info.name).name, run.info.frames, quiet, note=note) as advance:
         run.execute(count)
 
 

@@ -12,6 +12,7 @@ from streamsr.pipeline.enlarger import Enlarger, is_slow
 from streamsr.pipeline.plan import Plan, Previewing, Publishing
 from streamsr.pipeline.runner import Pipeline
 from streamsr.pipeline.statistics import Statistics
+from streamsr.quantities import output_pixel_aspect
 from streamsr.sinks.file import default_output, open_file_sink
 from streamsr.sinks.sink import Sink
 from streamsr.sources.file import FileSource
@@ -21,7 +22,7 @@ log = logging.getLogger(__name__)
 
 
 class Run:
-    """The constructor opens everything, so what can fail at the start does. `execute` must follow it."""
+    """The constructor opens everything, so what can fail at the start does. Then `execute` or `close` it."""
 
     def __init__(self, plan: Plan) -> None:
         plan.recipe.check()
@@ -56,7 +57,8 @@ class Run:
                 undo.callback(viewers["publish"].close, False)
             if plan.previewing is not None:
                 viewers["preview"] = self._preview(plan.previewing)
-            undo.pop_all()
+                undo.callback(viewers["preview"].close, False)
+            self._unused = undo.pop_all()
         self.pipeline = Pipeline(
             source,
             self.enlarger,
@@ -70,7 +72,12 @@ class Run:
     def execute(self, advance: Callable[[int], object] = lambda frames: None) -> None:
         if self.live and is_slow(self.enlarger.method):
             log.warning("%s is too slow for a live run: most frames will be dropped.", self.enlarger.method)
+        self._unused.pop_all()
         self.pipeline.run(advance)
+
+    def close(self) -> None:
+        """Release the source and sinks of a run that was never executed."""
+        self._unused.close()
 
     @property
     def kept(self) -> Path | None:
@@ -110,7 +117,7 @@ class Run:
             methods=_live_methods(self.enlarger.method) if self.live else (),
             switch=self.enlarger.switch if self.live else None,
             open_browser=previewing.open_browser,
-            pixel_aspect=self.info.pixel_aspect,
+            pixel_aspect=output_pixel_aspect(self.info, *self.enlarger.size),
         )
 
 

@@ -50,7 +50,8 @@ class Pipeline:
 
     `run` closes the source and every sink, whatever happens. A live source, or any with `realtime`, is
     never made to wait: frames are dropped and counted. `duration` ends the run after that many seconds
-    of video. A source that can block may offer `interrupt()`, which is called from another thread.
+    of video. A source that can block may offer `interrupt()`, which is called from another thread,
+    and one that drops frames itself may count them in `dropped`.
     """
 
     def __init__(
@@ -159,14 +160,13 @@ class Pipeline:
 
     def _read(self) -> None:
         try:
-            for index, frame in enumerate(self._frames()):
+            counted = None
+            for frame in self._frames():
                 if self._stopping.is_set():
                     break
-                now = time.perf_counter()
-                self.statistics.count_read(now)
-                self.statistics.count_dropped(
-                    self._inbox.put((Delivery(frame, frame, index, time.time()), now))
-                )
+                dropped = getattr(self._source, "dropped", 0)
+                self._admit(frame, 0 if counted is None else dropped - counted)
+                counted = dropped
         except BaseException as error:
             if not self._stopping.is_set():
                 self._fail(error)
@@ -174,6 +174,12 @@ class Pipeline:
         # A file sink copies sound from the source to the last, and only this thread can close it safely.
         self._sinks_closed.wait()
         self._source.close()
+
+    def _admit(self, frame: av.VideoFrame, skipped: int) -> None:
+        now = time.perf_counter()
+        self.statistics.count_read(now, skipped + 1)
+        delivery = Delivery(frame, frame, self.statistics.frames_in - 1, time.time())
+        self.statistics.count_dropped(skipped + self._inbox.put((delivery, now)))
 
     def _frames(self) -> Iterator[av.VideoFrame]:
         frames = self._timed(self._source.frames())

@@ -26,11 +26,11 @@ class Statistics:
         self._stage_seconds: defaultdict[str, float] = defaultdict(float)
         self._stage_frames: Counter[str] = Counter()
 
-    def count_read(self, now: float) -> None:
+    def count_read(self, now: float, frames: int = 1) -> None:
         with self._lock:
             if not self.frames_in:
                 self._first_read = self._last_written = now
-            self.frames_in += 1
+            self.frames_in += frames
 
     def count_dropped(self, frames: int) -> None:
         with self._lock:

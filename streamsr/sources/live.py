@@ -65,7 +65,7 @@ class LiveSource(ABC):
             raise
         if self._first is None or self._conformer is None:
             raise InputError(f"{name} ended before its first frame.")
-        self._info = replace(self._conformer.info, name=name, frames=None, live=True)
+        self._info: SourceInfo = replace(self._conformer.info, name=name, frames=None, live=True)
 
     @abstractmethod
     def _connect(self) -> InputContainer:

@@ -24,7 +24,7 @@ _SILENCE_SECONDS = 10.0
 _FIRST_PAUSE, _LAST_PAUSE = 0.25, 4.0
 # What a server sends must not lead FFmpeg to local files.
 _PROTOCOLS = "http,https,httpproxy,rtsp,rtsps,rtp,srtp,tcp,tls,udp,crypto"
-_ADVICE = {
+_ADVICE: dict[type, str] = {
     av.HTTPUnauthorizedError: "the user name or password is missing or wrong",
     av.HTTPForbiddenError: "the server forbids it (403)",
     av.HTTPNotFoundError: "the server has nothing at that path (404)",

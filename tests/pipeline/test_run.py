@@ -1,6 +1,7 @@
 import socket
 import threading
 import time
+from itertools import takewhile
 
 import av
 import pytest
@@ -10,7 +11,7 @@ from streamsr.pipeline.enlarger import Recipe
 from streamsr.pipeline.plan import Plan, Previewing, Publishing
 from streamsr.pipeline.run import Run
 from streamsr.reconstruct.lanczos import Lanczos
-from streamsr.sources.camera import Camera
+from streamsr.sources.camera import Camera, CameraSource
 from streamsr.sources.selection import Selection
 from tests.footage import clip_path
 
@@ -76,11 +77,20 @@ def test_a_port_in_use_leaves_no_file_behind(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_run_that_never_starts_leaves_no_file_behind(tmp_path):
+    Run(Plan(CLIP, str(tmp_path / "out.mp4"), LANCZOS)).close()
+    assert not list(tmp_path.iterdir())
+
+
 def test_an_unplugged_camera_leaves_its_recording_playable(monkeypatch, tmp_path):
-    camera = Camera("camera:0", "test", "lavfi", "testsrc2=s=64x48:r=30:d=0.5,realtime")
+    camera = Camera("camera:0", "test", "lavfi", "testsrc2=s=64x48:r=30,realtime")
     monkeypatch.setattr("streamsr.sources.camera.find_camera", lambda wanted: camera)
+    written, decode = [], CameraSource._decode
+    monkeypatch.setattr(
+        CameraSource, "_decode", lambda *given: takewhile(lambda _: not written, decode(*given))
+    )
     run = Run(Plan("camera:0", str(tmp_path / "out.mp4"), LANCZOS))
     with pytest.raises(InputError, match="unplugged"):
-        run.execute()
+        run.execute(written.append)
     with av.open(str(run.kept)) as container:
         assert len(list(container.decode(video=0))) == run.statistics.frames_out > 0

@@ -130,6 +130,14 @@ def test_under_overload_the_newest_frame_wins_and_the_rest_are_counted():
     assert (summary["frames_in"], summary["frames_out"], summary["dropped"]) == (30, 2, 28)
 
 
+def test_frames_that_a_source_drops_itself_leave_a_gap_and_are_counted():
+    source = Frames(3, live=True, before=lambda index: setattr(source, "dropped", 10 + 2 * index))
+    pipeline = Pipeline(source, file=(file := Collector()))
+    pipeline.run()
+    assert file.indices[-1] == 6
+    assert pipeline.statistics.frames_in == 7 == len(file.indices) + pipeline.statistics.dropped
+
+
 def test_a_stalled_viewer_costs_a_live_recording_nothing():
     written = threading.Semaphore(1)
     source = Frames(30, live=True, before=lambda index: written.acquire(timeout=PATIENCE))
