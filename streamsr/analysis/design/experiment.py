@@ -12,7 +12,7 @@ from streamsr.reconstruct.camera import Camera
 Array = NDArray[np.float64]
 
 SMALLEST_SIZE = 16
-# The model holds some fifteen arrays of (size · scale)² complex numbers: 250 MB at this product.
+# The model holds many arrays of (size · scale)² complex numbers: under 500 MB in all at this product.
 _LARGEST_SIZE_TIMES_SCALE = 1024
 # The steady error is the mean over this last share of the frames.
 _STEADY_SHARE = 0.25
