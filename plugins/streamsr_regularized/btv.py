@@ -7,8 +7,9 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from streamsr.plugin import Plane, Setup, UsageError, View, noise_level, option
+from streamsr.plugin import Plane, Setup, UsageError, View, option
 from streamsr_regularized.camera import Camera, Samples
+from streamsr_regularized.noise import frame_noise, window_noise
 from streamsr_regularized.priors import Norm, Prior, PriorName, default_weight
 from streamsr_regularized.reconcile import reconcile
 from streamsr_regularized.similarity import global_ssim
@@ -21,7 +22,7 @@ _KNEE = 2.0
 # The same for the L1 misfit: less rejects impulses better, and needs more steps.
 _MISFIT_KNEE = 2.0
 # So small a knee makes a slope the sign function, as the subgradient method has it.
-_SHARP_KNEE = 1e-3
+_SHARP_KNEE = 0.01
 _ITERATIONS = {"accelerated": 24, "subgradient": 42}
 # How often the other frames are checked against the estimate, which sharpens in between.
 _ROUNDS = 3
@@ -41,9 +42,9 @@ class Functional:
 
     slow: ClassVar[bool] = True
 
-    prior: PriorName = option("mixed", "The stabiliser. mixed is btv with a little laplacian. Thesis: btv.")
+    prior: PriorName = option("mixed", "The stabiliser. mixed is btv with a little laplacian. Thesis: btv.")  # noqa: RUF009
     radius: int = option(1, "How far the btv prior looks, in output pixels.", minimum=1, maximum=3)
-    norm: Norm = option("l2", "The norm of the misfit: l2 for Gaussian noise, l1 for impulses.")
+    norm: Norm = option("l2", "The norm of the misfit: l2 for Gaussian noise, l1 for impulses.")  # noqa: RUF009
     lambda_: float | None = option(
         None, "The prior's weight. Left out, it follows the noise.", minimum=0, maximum=1000
     )
@@ -101,7 +102,7 @@ class Btv(Functional):
         def reconstruct(luma: Plane, time: float) -> Plane:
             nonlocal weight
             if not self.search or min(setup.shape) < setup.scale:
-                weight = self.weight_for(setup.scale, steady(noise_level(luma), luma))
+                weight = self.weight_for(setup.scale, steady(frame_noise(luma), luma))
             elif is_cut(luma):
                 weight = self._best_weight(luma, setup)
             return camera.crop(self.restore(camera, luma, weight))
@@ -138,7 +139,7 @@ class BtvMulti(Functional):
 
         def fuse(views: Sequence[View]) -> Plane:
             luma = views[0].luma
-            noise = steady(noise_level(luma), luma)
+            noise = steady(window_noise(views), luma)
             weight = self.weight_for(setup.scale, noise)
             others = camera.samples_of(views[1:]) if len(views) > 1 else None
             if others is None or not self.refine:

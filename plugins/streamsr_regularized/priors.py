@@ -29,12 +29,12 @@ _TABLE = {
     ("btv3", "l1"): ((0.0106, 0.0221, 0.0186), (0.0526, 0.0581, 0.0802)),
 }
 # The mixed prior's λ on clean video, and what noise of one grey level adds to it, at scale 2.
-_MIXED_CLEAN, _MIXED_NOISY = 0.06, 0.12
+_MIXED_CLEAN, _MIXED_NOISY = 0.06, 0.13
 # Its Laplacian's weight, as a share of all the neighbours' together.
 # More rounds off staircases and blocks, and softens edges.
 _LAPLACIAN_SHARE = 0.009
 # λ grows with this power of the noise: between the 1 that suits edges and the 2 that suits flat areas.
-_NOISE_POWER = 1.7
+_NOISE_POWER = 1.5
 
 
 def default_weight(name: PriorName, radius: int, norm: Norm, scale: int, noise: float) -> float:

@@ -75,7 +75,7 @@ def subgradient_descent(misfit: Misfit, prior: Prior, estimate: Plane, iteration
         gradient = misfit.gradient(estimate)
         prior.add_gradient(estimate, gradient)
         size = math.sqrt(np.square(gradient).mean())
-        if size < 1e-3:  # Only rounding is left, which a step of set length would magnify.
+        if size < 0.01:  # Only rounding is left, which a step of set length would magnify.
             return
         gradient *= float(length) / size
         estimate -= gradient

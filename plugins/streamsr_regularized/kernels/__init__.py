@@ -1,1 +1,1 @@
-"""numba loops: arrays in, arrays out, no policy. Every array is contiguous float32 unless it says otherwise."""
+"""numba loops: arrays in, arrays out, no policy. Every array is contiguous."""

@@ -1,0 +1,44 @@
+"""Tells noise from fine texture, which the prior would otherwise smooth away."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from streamsr.plugin import Plane, View, noise_level
+from streamsr_regularized.variation import gaussian
+
+# Halving a picture quarters the variance of noise, and multiplies that of texture by about this much.
+_TEXTURE_GROWTH = 2.0
+# Halving also crowds edges into the quiet blocks, so that test may lower the level only to this share.
+_LEAST_SHARE = 0.35
+# A blur of one pixel hides aliasing. The median size of the blurred difference of two frames is then
+# this share of their noise level: 0.674·sqrt(2/4π).
+_MEDIAN_DIFFERENCE = 0.27
+# Enough views that one repeated frame cannot pass for a lack of noise.
+_VIEWS = 3
+
+
+def frame_noise(luma: Plane) -> float:
+    """The standard deviation of the noise in one frame, in grey levels."""
+    level = noise_level(luma)
+    even = luma[: len(luma) // 2 * 2, : luma.shape[1] // 2 * 2]
+    if not even.size:
+        return level
+    halved = noise_level(even[::2, ::2] + even[::2, 1::2] + even[1::2, ::2] + even[1::2, 1::2]) / 4
+    variance = (_TEXTURE_GROWTH * level**2 - halved**2) / (_TEXTURE_GROWTH - 0.25)
+    return float(np.clip(max(variance, 0) ** 0.5, _LEAST_SHARE * level, level))
+
+
+def window_noise(views: Sequence[View]) -> float:
+    """The same for the first view. What other frames show as well is not noise."""
+    luma = views[0].luma
+    grid, changes = np.indices(luma.shape, np.float32)[::-1], []
+    for view in views[1 : 1 + _VIEWS]:
+        x, y = grid + view.motion.resampled(luma.shape)
+        moved = cv2.remap(luma, x, y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
+        # Black bars and burnt-out areas are exactly flat, and say nothing of the noise elsewhere.
+        telling = (view.match > 0) & (abs(view.luma - gaussian(view.luma, 1)) > 1e-3)
+        if telling.any():
+            changes.append(np.median(abs(gaussian(view.luma - moved, 1))[telling]) / _MEDIAN_DIFFERENCE)
+    return min(frame_noise(luma), float(np.median(changes))) if changes else frame_noise(luma)
