@@ -3,7 +3,7 @@
 import sys
 from dataclasses import dataclass
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 import av
 import numpy as np
@@ -51,7 +51,9 @@ def planes_of(frame: av.VideoFrame) -> list[NDArray[Any]]:
     """Views of a planar frame's planes, without the padding at the ends of their rows."""
     sample = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
     return [
-        np.ndarray((plane.height, plane.width), sample, plane, 0, (plane.line_size, sample.itemsize))
+        np.ndarray(
+            (plane.height, plane.width), sample, cast(bytes, plane), 0, (plane.line_size, sample.itemsize)
+        )
         for plane in frame.planes
     ]
 

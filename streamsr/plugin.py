@@ -6,6 +6,7 @@ from streamsr.errors import InputError, OutputError, UsageError
 from streamsr.kernels.compiler import kernel
 from streamsr.motion.field import MotionField
 from streamsr.options import option
+from streamsr.plugin_files import VideoCopier, read_lumas
 from streamsr.reconstruct.lanczos import enlarge
 from streamsr.reconstruct.noise import noise_level
 from streamsr.safe_files import new_file
@@ -22,6 +23,7 @@ __all__ = [
     "Plane",
     "Setup",
     "UsageError",
+    "VideoCopier",
     "View",
     "WindowMethod",
     "Workers",
@@ -30,4 +32,5 @@ __all__ = [
     "new_file",
     "noise_level",
     "option",
+    "read_lumas",
 ]

@@ -13,12 +13,14 @@ log = logging.getLogger(__name__)
 
 Kind = Literal["methods", "motion", "filters", "metrics", "commands"]
 
-DEFAULT_METHOD = "robust"
+DEFAULT_METHOD = "auto"
 DEFAULT_MOTION = "blocks"
 
 _NOUNS = {"methods": "method", "motion": "registration", "filters": "filter", "metrics": "metric"}
 _BUILT_IN = {
     "methods": {
+        "auto": "streamsr.reconstruct.auto:Auto",
+        "refined": "streamsr.reconstruct.refined:Refined",
         "robust": "streamsr.reconstruct.robust:Robust",
         "lms": "streamsr.reconstruct.lms:Lms",
         "rlms": "streamsr.reconstruct.lms:Rlms",

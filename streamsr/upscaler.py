@@ -1,7 +1,7 @@
 """One frame in, one frame out."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, TypeVar
+from typing import Any, Literal, overload
 
 import av
 import numpy as np
@@ -19,8 +19,6 @@ from streamsr.planes import Layout, copy_tags, planes_of, working_layout
 from streamsr.reconstruct.lanczos import enlarge_band, lanczos_taps
 from streamsr.reconstruct.window import start_method
 from streamsr.workers import Workers
-
-Picture = TypeVar("Picture", av.VideoFrame, NDArray[Any])
 
 # Frames without a time are taken to come at this rate, in frames a second.
 _ASSUMED_RATE = 25.0
@@ -74,7 +72,13 @@ class Upscaler:
         """Forget the frames so far, as for another video. A change of size does this by itself."""
         self._stream, self._frames = None, 0
 
-    def __call__(self, frame: Picture) -> Picture:
+    @overload
+    def __call__(self, frame: av.VideoFrame) -> av.VideoFrame: ...
+
+    @overload
+    def __call__(self, frame: NDArray[Any]) -> NDArray[Any]: ...
+
+    def __call__(self, frame: av.VideoFrame | NDArray[Any]) -> av.VideoFrame | NDArray[Any]:
         """Upscale an av.VideoFrame, or an H×W or H×W×3 (BGR) array of uint8, uint16 or floats in 0..1.
 
         The result is of the same kind, and the caller owns it. A frame keeps its time and colour tags.
@@ -90,7 +94,9 @@ class Upscaler:
         if given.name == layout.name and all(plane.line_size > 0 for plane in frame.planes):
             return self._upscale_planar(frame, layout, stream)
         is_rgb = given.is_rgb or given.has_palette or given.is_bayer
-        colour = {"dst_colorspace": "itu601", "dst_color_range": ColorRange.JPEG} if is_rgb else {}
+        colour: dict[str, Any] = (
+            {"dst_colorspace": "itu601", "dst_color_range": ColorRange.JPEG} if is_rgb else {}
+        )
         planar = self._to_planar.reformat(frame, format=layout.name, threads=1, **colour)
         result = self._upscale_planar(planar, layout, stream)
         if is_rgb:
@@ -124,10 +130,7 @@ class Upscaler:
         stream = self._stream_for(picture.shape[:2])
         values = np.nan_to_num(picture, posinf=1, neginf=0).clip(0, 1) if peak == 1 else picture
         values = np.multiply(values, 255 / peak, dtype=np.float32, order="C")
-        if picture.ndim == 2:
-            large = stream(values, self._time(None))
-        else:
-            large = self._add_colour(values, stream)
+        large = stream(values, self._time(None)) if picture.ndim == 2 else self._add_colour(values, stream)
         result = np.empty(large.shape, np.float32 if peak == 1 else picture.dtype.newbyteorder("="))
         rows = len(large)
         self._workers.bands(
@@ -138,14 +141,14 @@ class Upscaler:
     def _add_colour(self, values: Plane, stream: "_Stream") -> Plane:
         import cv2
 
-        luma = cv2.transform(values, _LUMA_WEIGHTS[None])
+        luma = np.asarray(cv2.transform(values, _LUMA_WEIGHTS[None]), np.float32)
         estimate = stream(luma, self._time(None))
         taps, channels = lanczos_taps(self._scale), []
         for channel in range(3):
             large = np.empty(estimate.shape, np.float32)
             self._workers.bands(enlarge_band, len(luma), values[..., channel] - luma, large, taps, taps, 0.0)
             channels.append(np.add(large, estimate, out=large))
-        return cv2.merge(channels)
+        return np.asarray(cv2.merge(channels), np.float32)
 
     def _time(self, stamped: float | None) -> float:
         self._frames += 1

@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import clamp, extend
-from streamsr.kernels.vector import LANES, PATCH, Vector, load, load_patch, splat, total, write
+from streamsr.kernels.vector import LANES, PATCH, Vector, load, load_patch, maximum, splat, total, write
 
 Vectors = NDArray[np.float32]
 # Padded planes with a value for each patch: dx, dy, and the xx, xy and yy of the vector's certainty.
-Matches = tuple[Plane, Plane, Plane, Plane, Plane]
+Matches = tuple[Plane, ...]
 
 f32 = np.float32
 _PER_PIXEL = f32(1 / PATCH**2)
+_WORST_STEP = f32(1.2)  # A step that multiplies the error by more is undone.
 
 
 @inline
@@ -41,9 +42,22 @@ def _spread(difference: Vector) -> Any:
 
 @inline
 def _gradients(frame: Plane, top: int, left: int) -> tuple[Vector, Vector]:
-    across = (load_patch(frame, top, left + 1) - load_patch(frame, top, left - 1)) * 0.5
-    down = (load_patch(frame, top + 1, left) - load_patch(frame, top - 1, left)) * 0.5
+    """Sobel's, with their means removed."""
+    falling = load_patch(frame, top + 1, left + 1) - load_patch(frame, top - 1, left - 1)
+    rising = load_patch(frame, top - 1, left + 1) - load_patch(frame, top + 1, left - 1)
+    across = (load_patch(frame, top, left + 1) - load_patch(frame, top, left - 1)) * 0.25 + (
+        falling + rising
+    ) * 0.125
+    down = (load_patch(frame, top + 1, left) - load_patch(frame, top - 1, left)) * 0.25 + (
+        falling - rising
+    ) * 0.125
     return across - total(across) * _PER_PIXEL, down - total(down) * _PER_PIXEL
+
+
+@inline
+def _inherited(coarse: Vectors, i: int, j: int) -> tuple[Any, Any]:
+    i, j = clamp(i, coarse.shape[1]), clamp(j, coarse.shape[2])
+    return f32(2) * coarse[0, i, j], f32(2) * coarse[1, i, j]
 
 
 @kernel
@@ -60,41 +74,26 @@ def match_rows(
 ) -> None:
     """Give each patch the best of a few starting vectors, then take one Lucas-Kanade step.
 
-    Patch (i, j) is centred on its square of `stride` pixels and starts from coarse vector
+    Patch (i, j) is centred on its square of `stride` pixels, and its parent is coarse vector
     (i, j) >> coarse_shift. No row depends on another, so bands can be cut anywhere.
     """
     damping, same, sure_step, error_floor = f32(tuning[0]), f32(tuning[1]), f32(tuning[2]), f32(tuning[3])
     out_x, out_y, out_xx, out_xy, out_yy = matches
-    _, coarse_rows, coarse_columns = coarse.shape
     for i in range(first, last):
-        top = i * stride + (stride - PATCH) // 2
-        parent_i = clamp(i >> coarse_shift, coarse_rows)
-        other_i = clamp(parent_i + 2 * (i & 1) - 1, coarse_rows)
+        top, parent_i = i * stride + (stride - PATCH) // 2, i >> coarse_shift
         for j in range(out_x.shape[1]):
-            left = j * stride + (stride - PATCH) // 2
-            parent_j = clamp(j >> coarse_shift, coarse_columns)
-            other_j = clamp(parent_j + 1, coarse_columns)
+            left, parent_j = j * stride + (stride - PATCH) // 2, j >> coarse_shift
             patch = load_patch(frame, top, left)
-            dx, dy = f32(2) * coarse[0, parent_i, parent_j], f32(2) * coarse[1, parent_i, parent_j]
+            dx, dy = _inherited(coarse, parent_i, parent_j)
             difference = _difference(patch, reference, top, left, dx, dy)
             error = _spread(difference)
-            for candidate in range(4 if j else 3):
+            for candidate in range(3):
                 if candidate == 0:
-                    try_x, try_y = (
-                        f32(2) * coarse[0, other_i, parent_j],
-                        f32(2) * coarse[1, other_i, parent_j],
-                    )
+                    try_x, try_y = _inherited(coarse, parent_i + 2 * (i & 1) - 1, parent_j)
                 elif candidate == 1:
-                    try_x, try_y = (
-                        f32(2) * coarse[0, parent_i, other_j],
-                        f32(2) * coarse[1, parent_i, other_j],
-                    )
-                elif candidate == 2:
-                    try_x, try_y = f32(0), f32(0)
-                    if stride == PATCH:
-                        continue
+                    try_x, try_y = _inherited(coarse, parent_i, parent_j + 1)
                 else:
-                    try_x, try_y = out_x[i, j - 1], out_y[i, j - 1]
+                    try_x, try_y = (out_x[i, j - 1], out_y[i, j - 1]) if j else (f32(0), f32(0))
                 if abs(try_x - dx) + abs(try_y - dy) > same:
                     tried = _difference(patch, reference, top, left, try_x, try_y)
                     tried_error = _spread(tried)
@@ -110,7 +109,7 @@ def match_rows(
                 stepped_error = max(error - step_x * pull_x - step_y * pull_y, f32(0))
             else:
                 stepped_error = _spread(_difference(patch, reference, top, left, dx - step_x, dy - step_y))
-            if stepped_error <= f32(1.2) * error:
+            if stepped_error <= _WORST_STEP * error:
                 dx, dy, error = dx - step_x, dy - step_y, stepped_error
 
             weight = f32(1) / (error * _PER_PIXEL + error_floor)
@@ -138,6 +137,7 @@ def pool_matches(matches: Matches, vectors: Vectors, agreement: float, neighbour
                     a, b, c = load(xx, y, x) * weight, load(xy, y, x) * weight, load(yy, y, x) * weight
                     sum_xx, sum_xy, sum_yy = sum_xx + a, sum_xy + b, sum_yy + c
                     pull_x, pull_y = pull_x + a * off_x + b * off_y, pull_y + b * off_x + c * off_y
-            inverse = 1 / (sum_xx * sum_yy - sum_xy * sum_xy)
+            # Along a straight edge the determinant is lost to rounding, so it has a floor.
+            inverse = 1 / maximum(sum_xx * sum_yy - sum_xy * sum_xy, sum_xx * sum_yy * 1e-5)
             write(out_x, i, j, own_x + (sum_yy * pull_x - sum_xy * pull_y) * inverse, 0)
             write(out_y, i, j, own_y + (sum_xx * pull_y - sum_xy * pull_x) * inverse, 0)

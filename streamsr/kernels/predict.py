@@ -8,7 +8,19 @@ from numpy.typing import NDArray
 from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import clamp, extend, measure_roughness
-from streamsr.kernels.vector import LANES, Vector, load8, load32, load48, load64, read, store, unweave
+from streamsr.kernels.vector import (
+    LANES,
+    Vector,
+    load8,
+    load32,
+    load48,
+    load64,
+    read,
+    splat,
+    store,
+    total,
+    unweave,
+)
 
 TILE = 8  # Output pixels a side that share one motion vector.
 STRIP = 8  # Input rows that are finished together, while they are in cache.
@@ -23,7 +35,7 @@ _FAR = f32(1e6)  # Off any picture, yet safe to turn into a whole number.
 def _sample_motion(
     vectors: NDArray[np.float32], pitch: Any, scale: int, tile_row: int, tiles: int, work: Plane
 ) -> None:
-    """Interpolate the shift of each tile in a row, in steps of 1/PHASES output pixel, into two rows of `work`."""
+    """Interpolate each tile's shift, in steps of 1/PHASES output pixel, into two rows of `work`."""
     _, rows, columns = vectors.shape
     place = max((f32(tile_row) + f32(0.5)) * pitch - f32(0.5), f32(0))
     upper, lower, down = clamp(int(place), rows), clamp(int(place) + 1, rows), place - np.floor(place)
@@ -117,11 +129,15 @@ def predict_strips(
     prediction: Plane,
     residual: Plane,
     roughness: Plane,
+    energies: Plane,
     work: Plane,
     first: int,
     last: int,
 ) -> None:
-    """prediction = G estimate and residual = luma - D prediction, with the roughness of the residual."""
+    """prediction = G estimate and residual = luma - D prediction.
+
+    Also the residual's roughness for each whole block, and its mean square for each strip.
+    """
     rows, columns = luma.shape
     scale = estimate.shape[0] // rows
     tiles = (estimate.shape[1] + TILE - 1) // TILE
@@ -133,9 +149,14 @@ def predict_strips(
                 _warp_tile(
                     estimate, prediction, top, TILE * tile, int(work[0, tile]), int(work[1, tile]), table
                 )
+        energy = splat(0)
         for y in range(STRIP * strip, bottom):
             for x in range(0, columns, LANES):
-                store(residual, y, x, read(luma, y, x) - box_mean(prediction, y, x, scale))
+                miss = read(luma, y, x) - box_mean(prediction, y, x, scale)
+                store(residual, y, x, miss)
+                if x + LANES <= columns:
+                    energy += miss * miss
             extend(residual, y)
+        energies[strip] = total(energy) / (max(columns - columns % LANES, 1) * (bottom - STRIP * strip))
         if strip < roughness.shape[0]:
             measure_roughness(residual, STRIP * strip, columns, work, roughness, strip)

@@ -13,14 +13,23 @@ from streamsr.kernels.vector import PATCH
 from streamsr.motion.field import MotionField
 from streamsr.workers import Workers
 
+# Outer tap of the first blur (σ = 1): keeps aliasing from biasing the vectors, and costs precision.
 SMOOTHING = 0.274
+# Pixels on the short side of the coarsest level. Smaller finds faster motion, and more false matches.
 SMALLEST_LEVEL = 16
+# Added to the structure tensor, in grey levels squared: holds flat patches still, and slows faint ones.
 DAMPING = 20.0
+# A starting vector within this many pixels of the best so far is not tried, for speed.
 SAME_VECTOR = 0.3
+# A step shorter than this many pixels is not checked, for speed.
 SURE_STEP = 0.4
-ERROR_FLOOR = 2.0
+# The least mean squared error that a patch is credited with, so that no lucky one outvotes the rest.
+ERROR_FLOOR = 0.3
+# The squared distance in pixels at which a neighbour's vote halves: smoother, against blurred outlines.
 AGREEMENT = 0.2
-NEIGHBOUR_WEIGHT = 0.5
+# A neighbour's vote, beside a patch's own.
+NEIGHBOUR_WEIGHT = 0.2
+# Fewer patches are done sooner than another thread can be told of them.
 PATCHES_WORTH_SHARING = 2000
 
 

@@ -7,33 +7,50 @@ import numpy as np
 
 from streamsr.arrays import Plane
 from streamsr.components import Reconstruct, Setup
-from streamsr.kernels.correct import CORRECT_WORK_ROWS, correct_rows
+from streamsr.kernels.correct import CORRECT_WORK_ROWS, Tables, correct_rows
 from streamsr.kernels.detail import DETAIL_WORK_ROWS, detail_strips
 from streamsr.kernels.padding import padded, scratch
-from streamsr.kernels.predict import PHASES, PREDICT_WORK_ROWS, STRIP, predict_strips
+from streamsr.kernels.predict import PREDICT_WORK_ROWS, STRIP, predict_strips
 from streamsr.motion.field import MotionField
-from streamsr.reconstruct.lanczos import lanczos_taps, lanczos_weights, phase_distances
+from streamsr.reconstruct import taps
 from streamsr.reconstruct.noise import noise_variance, roughness_map
 
-DETAIL_BLUR = 0.24
-SHARPENING = 1.25
-DETAIL_NOISE = 0.42
-STEP = 1.1
-STEP_NOISE = 0.85
-LEAST_STEP = 0.35
-TOLERANCE = 9.0
-NOISE_TOLERANCE = 1.7
-TEXTURE_TOLERANCE = 1.0
-MOST_TRUST = 0.99
-RESIDUAL_NOISE = 1.21
-WARP_LOBES = 3.0
+# The refiner is trained on this recursion's results: retrain it after changing a constant here.
+# Variances and tolerances are in grey levels squared; the rest are ratios.
+
+# Outer tap of the blur that splits off fine detail. Higher counts coarser structure as detail.
+DETAIL_BLUR = 0.27
+# Gain on one frame's fine detail: crisper, against ringing on video that is already sharp.
+SHARPENING = 1.1
+# Roughness up to this is rounding and faint texture, not worth smoothing.
+HARMLESS_VARIANCE = 1.0
+# How much of the estimated noise a first frame believes, having no residual to tell it from texture.
+FIRST_FRAME_NOISE = 0.25
+# The LMS step where the residual is signal: faster to gather detail, against passing on artefacts.
+STEP = 0.89
+# The step where it is all noise: lower averages more frames, and follows changes later.
+LEAST_STEP = 0.45
+# How much of the noise variance is taken off the residual's before the step is set.
+STEP_NOISE = 0.64
+# Trust halves where the residual reaches the sum of these three: more detail, against ghosts.
+TOLERANCE = 2.2
+NOISE_TOLERANCE = 0.9
+TEXTURE_TOLERANCE = 1.16
+# Trust times the warp's highest gain. At 1 or more, what the camera cannot see would grow without end.
+LOOP_GAIN = 0.997
+# How sharply the update is spread, from a smooth residual (compression, bad motion) to one of aliasing.
+LEAST_CRISPNESS = 0.33
+CRISPNESS_SLOPE = 1.2
+MOST_CRISPNESS = 1.7
+# How far the sharpening and the step follow the crispness: gentler on compressed video.
+FOLLOWING = 0.1
 
 
 class Gate(NamedTuple):
-    """The constants above, at one noise level."""
+    """The constants above, as they apply to one frame."""
 
     sharpening: float
-    detail_noise: float
+    noise: float
     step: float
     step_noise: float
     least_step: float
@@ -42,22 +59,18 @@ class Gate(NamedTuple):
     most_trust: float
 
 
-def gate_for(variance: float, has_history: bool) -> Gate:
+def gate_for(variance: float, crispness: float, has_history: bool) -> Gate:
+    noise = max(variance - HARMLESS_VARIANCE, 0.0) * (1.0 if has_history else FIRST_FRAME_NOISE)
     return Gate(
-        SHARPENING,
-        DETAIL_NOISE * variance,
-        STEP,
-        STEP_NOISE * variance,
-        LEAST_STEP,
-        TOLERANCE + NOISE_TOLERANCE * variance,
-        TEXTURE_TOLERANCE,
-        MOST_TRUST if has_history else 0.0,
+        sharpening=SHARPENING + FOLLOWING * (crispness - 1),
+        noise=noise,
+        step=STEP + FOLLOWING * (crispness - 1),
+        step_noise=STEP_NOISE * noise,
+        least_step=LEAST_STEP,
+        tolerance=TOLERANCE + NOISE_TOLERANCE * noise,
+        texture_tolerance=TEXTURE_TOLERANCE * crispness**0.4,
+        most_trust=LOOP_GAIN / taps.warp_gain() if has_history else 0.0,
     )
-
-
-def warp_table() -> Plane:
-    """Six taps for each fraction of a pixel."""
-    return lanczos_weights(np.arange(PHASES)[:, None] / PHASES - np.arange(-2, 4), WARP_LOBES)
 
 
 @dataclass(frozen=True)
@@ -69,51 +82,62 @@ class Robust:
 
 
 class GatedRecursion:
-    """After each call its planes describe the newest frame, for the refiner to read."""
+    """After each call its public attributes describe the newest frame, for the refiner to read."""
 
     def __init__(self, setup: Setup) -> None:
         self._setup = setup
         self.estimate, self._spare = padded(setup.output_shape), padded(setup.output_shape)
-        self.detail, self.residual, self.trust = (padded(setup.shape) for _ in range(3))
-        self.noise_variance = 0.0
-        self._luma_roughness, self._residual_roughness = (
-            roughness_map(setup.shape),
-            roughness_map(setup.shape),
-        )
-        self._taps = lanczos_taps(setup.scale)
-        self._linear = (1 - abs(phase_distances(setup.scale))).clip(0).astype(np.float32)
-        self._warp_table = warp_table()
+        self.residual, self.trust, self._detail = (padded(setup.shape) for _ in range(3))
+        self._noise_variance = 0.0
+        self._strips = -(-setup.shape[0] // STRIP)
+        self._luma_roughness = roughness_map(setup.shape)
+        self._residual_roughness = roughness_map(setup.shape)
+        self._energies = np.zeros(self._strips, np.float32)
         self._previous: Plane | None = None
 
     def __call__(self, luma: Plane, time: float) -> Plane:
         workers, previous, self._previous = self._setup.workers, self._previous, luma
-        strips = -(-len(luma) // STRIP)
         # Registration leaves threads idle, and the frame's own detail does not depend on it.
-        describing = workers.submit(lambda: self._describe(luma, strips))
+        describing = workers.submit(lambda: self._describe(luma))
         motion = None if previous is None else self._setup.register(luma, previous)
         describing.finish()
+        crispness = 1.0
         if motion is not None:
-            workers.bands(self._predict, strips, luma, motion)
+            workers.bands(self._predict, self._strips, luma, motion)
             self.estimate, self._spare = self._spare, self.estimate
-            # Texture is rough too, but unlike noise it is predicted, and so missing from the residual.
-            unpredicted = noise_variance(luma, self._residual_roughness) / RESIDUAL_NOISE
-            self.noise_variance = min(self.noise_variance, unpredicted)
-        workers.bands(
-            self._correct, len(luma), luma, tuple(gate_for(self.noise_variance, motion is not None))
-        )
+            # Texture is rough too, but unlike noise it is predicted, and so is missing from the residual.
+            self._noise_variance = min(self._noise_variance, noise_variance(luma, self._residual_roughness))
+            aliasing = _mean(self._residual_roughness) / (_mean(self._energies) + 0.1)
+            crispness = min(LEAST_CRISPNESS + CRISPNESS_SLOPE * aliasing, MOST_CRISPNESS)
+        gate = tuple(gate_for(self._noise_variance, crispness, motion is not None))
+        workers.bands(self._correct, len(luma), luma, gate, taps.tables(self._setup.scale, crispness))
         return self.estimate
 
-    def _describe(self, luma: Plane, strips: int) -> None:
+    def energies(self) -> Plane:
+        """Mean squares over the newest frame: its noise, detail and roughness, and its residual's two."""
+        sample = self._detail[::4]
+        detail = np.einsum("ij,ij", sample, sample) / sample.size
+        rough, rough_residual = _mean(self._luma_roughness), _mean(self._residual_roughness)
+        return np.array(
+            [self._noise_variance, detail, rough, _mean(self._energies), rough_residual], np.float32
+        )
+
+    def _describe(self, luma: Plane) -> None:
         work = scratch(DETAIL_WORK_ROWS, luma.shape[1])
-        detail_strips(luma, self.detail, self._luma_roughness, DETAIL_BLUR, work, 0, strips)
-        self.noise_variance = noise_variance(luma, self._luma_roughness)
+        detail_strips(luma, self._detail, self._luma_roughness, DETAIL_BLUR, work, 0, self._strips)
+        self._noise_variance = noise_variance(luma, self._luma_roughness)
 
     def _predict(self, luma: Plane, motion: MotionField, first: int, last: int) -> None:
         work = scratch(PREDICT_WORK_ROWS, luma.shape[1])
-        moved = (self.estimate, motion.vectors, motion.block, self._warp_table)
-        predict_strips(*moved, luma, self._spare, self.residual, self._residual_roughness, work, first, last)
+        moved = self.estimate, motion.vectors, motion.block, taps.warp_table()
+        results = self._spare, self.residual, self._residual_roughness, self._energies
+        predict_strips(*moved, luma, *results, work, first, last)
 
-    def _correct(self, luma: Plane, gate: tuple[float, ...], first: int, last: int) -> None:
+    def _correct(self, luma: Plane, gate: tuple[float, ...], tables: Tables, first: int, last: int) -> None:
         work = scratch(CORRECT_WORK_ROWS, self.estimate.shape[1])
-        planes = (luma, self.detail, self.residual)
-        correct_rows(*planes, gate, self._taps, self._linear, self.estimate, self.trust, work, first, last)
+        planes = luma, self._detail, self.residual
+        correct_rows(*planes, gate, tables, self.estimate, self.trust, work, first, last)
+
+
+def _mean(values: Plane) -> float:
+    return float(values.sum()) / max(values.size, 1)

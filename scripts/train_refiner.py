@@ -1,0 +1,135 @@
+"""Train the network of the method `refined`. Needs the `train` extra. See docs/refiner.md.
+
+Run it again with the same arguments to go on from the last checkpoint.
+"""
+
+import argparse
+import hashlib
+from pathlib import Path
+
+import cv2
+import numpy as np
+import torch
+from rich.progress import track
+from training.model import Refiner
+from training.samples import Sample, samples_of_clip
+from training.scenes import read_shots
+from training.soap import Soap
+
+from streamsr import StreamSRError
+from streamsr.reconstruct.network import cues_of
+from streamsr.safe_files import new_file
+
+WIDTHS = {2: [12, 12, 12], 3: [20, 20, 20], 4: [24, 24, 24]}
+BATCH, CROP = 16, 36
+PEAK_RATE = 4e-3
+CHECKPOINT_STEPS = 1000
+
+
+def make_samples(options: argparse.Namespace) -> Sample:
+    """All samples, stacked. They are kept in the work folder, for the next run."""
+    path = options.work / f"samples-{_key(options, 'scale', 'clips', 'seed', 'footage')}.npz"
+    if not path.exists():
+        footage = [shots for folder in options.footage for shots in read_shots(folder)]
+        samples = [
+            sample
+            for clip in track(range(options.clips), "Drawing clips")
+            for sample in samples_of_clip(np.random.default_rng([options.seed, clip]), options.scale, footage)
+        ]
+        with new_file(path) as temporary:
+            np.savez(temporary, *map(np.array, zip(*samples, strict=True)))
+    with np.load(path) as stored:
+        return Sample(*stored.values())
+
+
+def draw_batch(samples: Sample, rng: np.random.Generator, reach: int) -> list[torch.Tensor]:
+    chosen = rng.integers(len(samples.inputs), size=BATCH)
+    corners = rng.integers(samples.inputs.shape[-1] - CROP + 1, size=(BATCH, 2))
+    inputs, errors = (
+        torch.from_numpy(
+            np.array(
+                [stack[i, :, y : y + CROP, x : x + CROP] for i, (y, x) in zip(chosen, corners, strict=True)]
+            )
+        )
+        .float()
+        .contiguous(memory_format=torch.channels_last)
+        for stack in (samples.inputs, samples.error)
+    )
+    return [
+        inputs,
+        torch.from_numpy(cues_of(samples.energies[chosen])),
+        errors[..., reach:-reach, reach:-reach],
+    ]
+
+
+def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
+    optimiser, done = Soap(model.parameters()), 0
+    checkpoint = (
+        options.work
+        / f"checkpoint-{_key(options, 'scale', 'clips', 'seed', 'footage', 'widths', 'steps')}.pt"
+    )
+    if checkpoint.exists():
+        done, weights, moments = torch.load(checkpoint, weights_only=True)
+        model.load_state_dict(weights)
+        optimiser.load_state_dict(moments)
+    gains = []
+    for step in track(range(done + 1, options.steps + 1), "Training"):
+        inputs, cues, errors = draw_batch(
+            samples, np.random.default_rng([options.seed, step]), len(model.kernels)
+        )
+        before, after = (
+            errors.square().mean((1, 2, 3)),
+            (model(inputs, cues) - errors).square().mean((1, 2, 3)),
+        )
+        # Fidelity alone, in decibels. The floor keeps flat and easy crops from drawing all the effort.
+        floor = 0.3 * before + 2
+        optimiser.zero_grad()
+        (after + floor).log().mean().backward()
+        torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
+        optimiser.advance(PEAK_RATE * min(step / 100, 1.005 - step / options.steps), step)
+        gains.append(10 * ((before + 1) / (after.detach() + 1)).log10().mean().item())
+        if step % CHECKPOINT_STEPS == 0 or step == options.steps:
+            print(f"step {step}: {np.mean(gains):+.3f} dB over the recursion", flush=True)
+            gains.clear()
+            with new_file(checkpoint, overwrite=True) as temporary:
+                torch.save((step, model.state_dict(), optimiser.state_dict()), temporary)
+
+
+def _key(options: argparse.Namespace, *names: str) -> str:
+    return hashlib.sha256(repr([getattr(options, name) for name in names]).encode()).hexdigest()[:10]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("-o", "--output", type=Path, required=True, help="the weights to write, as .npz")
+    parser.add_argument("--overwrite", action="store_true")
+    parser.add_argument("--scale", type=int, choices=WIDTHS, default=2)
+    parser.add_argument("--footage", type=Path, nargs="*", default=[], help="folders of sharp video")
+    parser.add_argument("--widths", type=int, nargs="+", help="the channels of each hidden layer")
+    parser.add_argument("--clips", type=int, default=4000)
+    parser.add_argument("--steps", type=int, default=60000)
+    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--threads", type=int, default=1)
+    parser.add_argument(
+        "--work", type=Path, default=Path("build/training"), help="for samples and checkpoints"
+    )
+    options = parser.parse_args()
+    if missing := [folder for folder in options.footage if not folder.is_dir()]:
+        parser.error(f"{missing[0]} is not a folder")
+    options.widths = options.widths or WIDTHS[options.scale]
+    options.work.mkdir(parents=True, exist_ok=True)
+    cv2.setNumThreads(options.threads)
+    torch.set_num_threads(options.threads)
+    torch.set_flush_denormal(True)
+    torch.manual_seed(options.seed)
+    with new_file(options.output, overwrite=options.overwrite) as temporary, temporary.open("wb") as file:
+        model = Refiner(options.scale, options.widths)
+        train(model, make_samples(options), options)
+        np.savez(file, **model.export())
+
+
+if __name__ == "__main__":
+    try:
+        main()
+    except StreamSRError as error:
+        raise SystemExit(str(error)) from None

@@ -1,0 +1,1 @@
+"""What train_refiner.py is made of."""

@@ -1,0 +1,174 @@
+"""Short clips of ground truth: layers that move over each other, screens, and cuts of real footage."""
+
+from collections.abc import Iterator, Sequence
+from itertools import islice
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+from numpy.random import Generator
+
+from streamsr.arrays import Plane
+from streamsr.planes import planes_of
+from training import textures
+
+Shot = list[np.ndarray]  # Consecutive luma planes of real footage, as uint8.
+
+_DRAWN = (textures.dead_leaves,) * 4 + (textures.sand, textures.cartoon, textures.facades, textures.lettering)
+_VARIANTS = 14  # Of each drawn texture. Scenes crop, turn and shade them, so a few go a long way.
+_SHOT_FRAMES, _SHOTS_PER_FILE = 48, 8
+
+
+def read_shots(folder: Path) -> Iterator[list[Shot]]:
+    """For each video in the folder, a few stretches spread over its length."""
+    for path in sorted(folder.iterdir()):
+        try:
+            with av.open(path.resolve()) as container:
+                shots = []
+                for part in range(_SHOTS_PER_FILE):
+                    if container.duration:
+                        container.seek(container.duration * part // _SHOTS_PER_FILE)
+                    frames = islice(container.decode(video=0), _SHOT_FRAMES)
+                    shots.append([planes_of(frame.reformat(format="yuv420p"))[0].copy() for frame in frames])
+        except (av.FFmpegError, IndexError):
+            print(f"Skipping {path.name!r}, which is not a video.")
+            continue
+        if any(shots):
+            yield [shot for shot in shots if shot]
+
+
+def draw_clip(rng: Generator, side: int, length: int, footage: Sequence[list[Shot]]) -> list[Plane]:
+    if length > 3 and rng.random() < 0.08:
+        after = int(rng.integers(1, 4))
+        return draw_clip(rng, side, 3, footage) + draw_clip(rng, side, after, footage)
+    kind = rng.random()
+    if kind < 0.07:
+        frames = _screen(rng, side, length)
+    elif kind < 0.4 and footage:
+        shots = footage[rng.integers(len(footage))]
+        frames = _filmed(rng, side, length, shots[rng.integers(len(shots))])
+        turns, mirror = rng.integers(4), rng.choice([-1, 1])
+        frames = [np.rot90(frame, turns)[::mirror].copy() for frame in frames]
+    else:
+        frames = _layers(rng, side, length)
+    gain, grain = rng.uniform(0.55, 1.1), rng.choice([0, 0, rng.uniform(0.3, 1.5)])
+    gain *= -1 if rng.random() < 0.15 else 1
+    fade = rng.normal(0, 0.01) if rng.random() < 0.15 else 0
+    shaded = [(frame - 128) * np.float32(gain * (1 + fade * time)) + 128 for time, frame in enumerate(frames)]
+    noisy = [f + np.float32(grain) * rng.standard_normal(f.shape, np.float32) if grain else f for f in shaded]
+    return [np.rint(frame).clip(0, 255) for frame in noisy]
+
+
+def _screen(rng: Generator, side: int, length: int) -> list[Plane]:
+    page = textures.drawn(textures.screen, int(rng.integers(_VARIANTS)))
+    page = np.roll(page, rng.integers(textures.SIDE, size=2), (0, 1))
+    scroll = rng.choice([0, 0, rng.integers(1, 12)])
+    return [page.take(np.arange(side) + scroll * time, 0, mode="wrap")[:, :side] for time in range(length)]
+
+
+class _Path:
+    """A view that drifts, shakes, turns and zooms over a picture."""
+
+    def __init__(self, rng: Generator, picture: Plane, side: int, zoom: float, stillness: float) -> None:
+        moving = rng.random() >= stillness
+        self._side, self._zoom = side, zoom
+        slack = np.maximum(np.array(picture.shape[::-1]) - side * zoom, 0) / 2
+        self._centre = np.array(picture.shape[::-1]) / 2 + rng.uniform(-slack, slack)
+        self._angle = rng.integers(4) * 90 + (rng.uniform(-45, 45) if rng.random() < 0.3 else 0)
+        self.velocity = moving * rng.normal(size=2) * np.exp(rng.uniform(np.log(0.15), np.log(9)))
+        self._shake = moving * rng.normal(size=(64, 2)).cumsum(0) * rng.choice([0.02, 0.15, 0.6])
+        self._spin, self._growth = moving * rng.normal(0, [0.25, 0.004]) * rng.choice([0.1, 1])
+
+    def view(self, picture: Plane, time: int) -> Plane:
+        middle = (self._side / 2, self._side / 2)
+        zoom = self._zoom * np.exp(self._growth * time)
+        matrix = cv2.getRotationMatrix2D(middle, self._angle + self._spin * time, zoom)
+        matrix[:, 2] += self._centre - middle + self._zoom * (self.velocity * time + self._shake[time])
+        flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
+        return cv2.warpAffine(picture, matrix, (self._side,) * 2, flags=flags, borderMode=cv2.BORDER_REFLECT)
+
+
+def _softness(rng: Generator) -> float:
+    """The blur of the truth itself, in its own pixels: mostly crisp, at times out of focus."""
+    return rng.uniform(0.18, 0.5) if rng.random() < 0.78 else rng.uniform(0.5, 1.5)
+
+
+def _layer(rng: Generator, side: int, length: int, stillness: float) -> tuple[_Path, list[Plane]]:
+    if rng.random() < 0.5:
+        picture = textures.photograph(rng.choice(textures.PHOTOGRAPHS))
+        picture = cv2.resize(picture, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
+        zoom = rng.uniform(2, 4.5)
+        blur = np.sqrt(max((zoom * _softness(rng)) ** 2 - 0.8, 0.05))
+    else:
+        picture = textures.drawn(_DRAWN[rng.integers(len(_DRAWN))], int(rng.integers(_VARIANTS)))
+        zoom = rng.uniform(1.8, 3)
+        blur = zoom * _softness(rng)
+    picture = cv2.GaussianBlur(picture, (0, 0), blur)
+    path = _Path(rng, picture, side, zoom, stillness)
+    frames = [path.view(picture, time) for time in range(length)]
+    if np.hypot(*path.velocity) > 2 and rng.random() < 0.6:
+        streak, reach = np.zeros((15, 15), np.uint8), (path.velocity * 4).clip(-96, 96).astype(int)
+        cv2.line(streak, 112 - reach, 112 + reach, 255, 1, cv2.LINE_AA, 4)
+        frames = [cv2.filter2D(frame, -1, streak / streak.sum()) for frame in frames]
+    return path, frames
+
+
+def _layers(rng: Generator, side: int, length: int) -> list[Plane]:
+    _, frames = _layer(rng, side, length, stillness=0.25)
+    for _ in range(rng.choice([0, 0, 1, 1, 2])):
+        path, front = _layer(rng, side, length, stillness=0.05)
+        blobs = cv2.resize(
+            rng.normal(-0.3, 1, (rng.integers(3, 9),) * 2),
+            (textures.SIDE,) * 2,
+            interpolation=cv2.INTER_CUBIC,
+        )
+        mask = (blobs * 25).clip(0, 1).astype(np.float32)
+        frames = [
+            b + path.view(mask, t) * (f - b) for t, (b, f) in enumerate(zip(frames, front, strict=True))
+        ]
+    if rng.random() < 0.35:
+        frames = _ripple(rng, frames)
+    return frames
+
+
+def _ripple(rng: Generator, frames: list[Plane]) -> list[Plane]:
+    """Bend the scene a little more in each frame, as leaves, cloth and faces do."""
+    side, cells = len(frames[0]), rng.integers(4, 20)
+    grid = np.stack(np.meshgrid(*[np.arange(side, dtype=np.float32)] * 2), axis=-1)
+    drift = rng.normal(0, rng.uniform(0.1, 0.6), (cells, cells, 2)).astype(np.float32)
+    drift = cv2.resize(drift, (side, side), interpolation=cv2.INTER_CUBIC)
+    return [
+        cv2.remap(
+            frame,
+            grid + drift * np.float32(5 * np.sin(time / 5)),
+            None,
+            cv2.INTER_CUBIC,
+            None,
+            cv2.BORDER_REFLECT,
+        )
+        for time, frame in enumerate(frames)
+    ]
+
+
+def _filmed(rng: Generator, side: int, length: int, shot: Shot) -> list[Plane]:
+    """A square of real footage, mostly shrunk so that its own compression is not taken for detail."""
+    rows, columns = shot[0].shape
+    span = min(int(side * rng.choice([1, rng.uniform(1.2, 2), rng.uniform(1.8, 3.2)])), rows, columns)
+    corners = rng.integers(0, [rows - span + 1, columns - span + 1], (3, 2))
+    top, left = max(corners, key=lambda c: shot[0][c[0] : c[0] + span : 4, c[1] : c[1] + span : 4].std())
+    order = shot + shot[-2:0:-1]
+    start, stride = rng.integers(len(order)), rng.choice([1, 1, 2])
+    squares = [
+        order[(start + stride * t) % len(order)][top : top + span, left : left + span] for t in range(length)
+    ]
+    if span > 1.5 * side and rng.random() < 0.5:
+        path = _Path(rng, squares[0], side, 0.9 * span / side, stillness=0)
+        return [
+            path.view(cv2.GaussianBlur(s.astype(np.float32), (0, 0), 0.3 * span / side), t)
+            for t, s in enumerate(squares)
+        ]
+    return [
+        cv2.resize(square.astype(np.float32), (side, side), interpolation=cv2.INTER_AREA)
+        for square in squares
+    ]

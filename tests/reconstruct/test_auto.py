@@ -1,0 +1,78 @@
+from itertools import count, pairwise
+
+import numpy as np
+
+from streamsr import Upscaler
+from streamsr.reconstruct import auto
+from streamsr.reconstruct.governor import Governor
+from tests.footage import shrink, texture
+
+RATE = 30
+COSTS = (0.001, 0.005, 0.02)
+
+
+def levels(slowness, seconds):
+    """The level after each frame, on a machine that is `slowness(time, level)` times slower than COSTS."""
+    governor, found = Governor(3, RATE), []
+    for frame in range(seconds * RATE):
+        position, factor = governor.position, slowness(frame / RATE, governor.level)
+        computed = [level for level, runs in enumerate((position < 1, position > 0, position > 1)) if runs]
+        governor.observe({level: COSTS[level] * factor for level in computed})
+        assert abs(governor.position - position) <= 1 / 3 + 1e-9
+        found.append(governor.level)
+    return found
+
+
+def changes(found):
+    return sum(a != b for a, b in pairwise(found))
+
+
+def test_a_fast_machine_keeps_the_best_method_through_brief_stalls():
+    assert set(levels(lambda time, _: 30 if time % 5 < 0.03 else 1, 60)) == {2}
+
+
+def test_a_slow_machine_steps_down_once_and_stays():
+    for slowness, level in ((1.4, 1), (4, 1), (8, 0)):
+        found = levels(lambda *_, slowness=slowness: slowness, 120)
+        assert found[3 * RATE] == found[-1] == level
+        assert changes(found) == 2 - level
+
+
+def test_it_steps_back_up_when_a_load_has_passed():
+    found = levels(lambda time, _: 10 if 5 < time < 15 else 1, 25)
+    assert (found[14 * RATE], found[-1]) == (0, 2)
+
+
+def test_a_method_that_fails_whenever_it_is_tried_is_tried_ever_less_often():
+    found = levels(lambda _, level: 2 if level == 2 else 1, 900)
+    assert changes(found[-300 * RATE :]) <= 2
+
+
+def pan(frames):
+    return [shrink(texture((96, 128), 0.7 * t, 0.4 * t), 2).astype(np.uint8) for t in range(frames)]
+
+
+def slow_clock(monkeypatch):
+    ticks = count()
+    monkeypatch.setattr(auto, "perf_counter", lambda: 0.04 * next(ticks))
+
+
+def test_for_files_auto_is_the_default_and_is_refined_on_any_machine(monkeypatch):
+    slow_clock(monkeypatch)
+    default, refined = Upscaler(), Upscaler(method="refined")
+    assert all(np.array_equal(default(frame), refined(frame)) for frame in pan(20))
+    assert default.running == "refined"
+
+
+def test_live_it_fades_down_through_robust_to_lanczos(monkeypatch):
+    slow_clock(monkeypatch)
+    upscale, others = Upscaler(live_rate=RATE), [Upscaler(method=name) for name in auto.LEVELS]
+    names, distances = [], []
+    for frame in pan(50):
+        result = upscale(frame).astype(float)
+        names.append(upscale.running)
+        distances.append([abs(result - other(frame)).mean() for other in others])
+    assert list(dict.fromkeys(names)) == ["refined", "robust", "lanczos"]
+    exactly = "".join(str(row.index(0)) if 0 in row else "-" for row in distances)
+    assert exactly[0] + exactly[-1] == "20"
+    assert "--1" in exactly and "--0" in exactly

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+from streamsr import Upscaler
+from streamsr.reconstruct.lanczos import enlarge
+from streamsr.reconstruct.noise import noise_level
+from tests.footage import clip_luma, psnr, shrink, texture
+
+both = pytest.mark.parametrize("method", ["robust", "refined"])
+
+
+def gains(method, truths, scale=2, noise=0.0):
+    """Over Lanczos, in dB, frame by frame."""
+    upscale, rng, found = Upscaler(scale, method, threads=1), np.random.default_rng(0), []
+    for truth in truths:
+        small = shrink(truth, scale)
+        small = np.rint(small + rng.normal(0, noise, small.shape)).clip(0, 255).astype(np.uint8)
+        found.append(psnr(upscale(small), truth) - psnr(np.rint(enlarge(small, scale)), truth))
+    return np.array(found)
+
+
+def talking(frames=24):
+    return [luma[:144, :168] for luma in clip_luma("carphone_pristine", 24)[:frames]]
+
+
+@both
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_a_pan_recovers_detail_that_no_single_frame_holds(method, scale):
+    found = gains(method, [texture((144, 192), 0.7 * t, 0.45 * t) for t in range(20)], scale)
+    assert found[-1] > found[0] + {2: 2.5, 3: 1, 4: 0.5}[scale]
+
+
+@both
+@pytest.mark.parametrize("noise", [0, 3])
+def test_real_footage_gains_in_every_frame(method, noise):
+    found = gains(method, talking(), noise=noise)
+    assert found.min() > 0
+    assert found.mean() > 1
+
+
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_the_refiner_adds_to_the_recursion(scale):
+    assert gains("refined", talking(), scale).mean() > gains("robust", talking(), scale).mean() + 0.3
+
+
+@both
+def test_a_scene_cut_leaves_no_ghost_in_the_next_frame(method):
+    after = talking(1)
+    before = [texture(after[0].shape, 0.7 * t, 0.4 * t) for t in range(10)]
+    assert gains(method, before + after)[-1] > gains(method, after)[0] - 0.3
+
+
+@both
+def test_an_object_that_crosses_too_fast_to_follow_does_no_harm(method):
+    truths = [texture((96, 320), 0.6 * t, 0.3 * t) for t in range(7)]
+    for t, truth in enumerate(truths):
+        truth[20:76, 45 * t : 45 * t + 40] = talking(1)[0][40:96, 60:100]
+    assert gains(method, truths).min() > -0.3
+
+
+@pytest.mark.parametrize("velocity", [(0, 0), (0.5, 0), (2.5, 0), (0.25, 0), (0.5, 0.5)])
+def test_a_steady_drift_never_builds_up_a_pattern(velocity):
+    """In these the camera never sees some frequencies, so nothing corrects what the warp adds to them."""
+    cycle = [texture((48, 384), velocity[0] * t, velocity[1] * t) for t in range(4)]
+    shift = np.array([-4 * velocity[1], -4 * velocity[0]], int)
+    found = gains("robust", (np.roll(cycle[t % 4], t // 4 * shift, (0, 1)) for t in range(700)), noise=1)
+    assert found[-50:].mean() > found[30:80].mean() - 0.25
+
+
+@pytest.mark.parametrize("frames", [1, 12])
+def test_3000_frames_of_a_still_or_of_a_clip_played_back_and_forth_do_not_drift(frames):
+    clip = [luma[24:104, 40:136] for luma in talking(frames)]
+    order = clip + clip[-2:0:-1]
+    found = gains("robust", (order[t % len(order)] for t in range(3000)))
+    assert abs(found[-44:].mean() - found[44:88].mean()) < 0.1
+
+
+@both
+@pytest.mark.parametrize("level", [0, 16, 128, 235, 255])
+def test_a_flat_picture_stays_flat(method, level):
+    upscale = Upscaler(2, method)
+    for _ in range(3):
+        assert (upscale(np.full((40, 56), level, np.uint8)) == level).all()
+
+
+@pytest.mark.parametrize("bars", [0, 40])
+def test_the_noise_level_is_found_with_or_without_black_bars(bars):
+    picture = np.linspace(40, 200, 320) + np.random.default_rng(0).normal(0, 4, (160, 320))
+    assert noise_level(np.pad(picture, ((bars, bars), (0, 0)), constant_values=16)) == pytest.approx(
+        4, rel=0.12
+    )
