@@ -2,6 +2,7 @@ import io
 import socket
 import time
 from contextlib import ExitStack
+from itertools import count
 
 import imagezmq
 import numpy as np
@@ -85,8 +86,11 @@ def test_a_subscriber_that_never_reads_costs_seven_others_no_frame():
                 return False
             return subscriber.header["index"] == index
 
-        for subscriber in others:
-            wait_until(lambda s=subscriber: publisher.write(delivery(0)) or takes(s, 0))
+        # Once all have the last greeting, all have joined and their queues are empty.
+        for greeting in count(1000):
+            publisher.write(delivery(greeting))
+            if all(any(takes(subscriber, greeting) for _ in range(10)) for subscriber in others):
+                break
         for index in range(1, 31):
             publisher.write(delivery(index, frame))
             for subscriber in others:
