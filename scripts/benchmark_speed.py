@@ -202,7 +202,7 @@ def whole_command(options: argparse.Namespace) -> None:
         same = "--crf", "16", "--encoder-option", "preset=veryfast"
         time = take_turns({"ours": timer(ours(clip, *same)), "ffmpeg": timer(ffmpeg(clip))}, 3)
         print(
-            f"900 frames of 640x360 to H.264: {time('ours'):.1f} s, {time('ours', 'ffmpeg'):.2f}x ffmpeg's time"
+            f"900 frames of 360p to H.264: {time('ours'):.1f} s, {time('ours', 'ffmpeg'):.2f}x ffmpeg's time"
         )
         time = take_turns({"help": timer([*STREAMSR, "--help"]), "first": timer(ours(single))}, 5)
         print(f"--help: {time('help'):.2f} s. A whole run on one frame: {time('first'):.2f} s")

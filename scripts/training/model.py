@@ -14,7 +14,7 @@ _UNIT = 8.0  # Grey levels: brings inputs and outputs near to unit size.
 
 
 class Refiner(nn.Module):
-    """3×3 convolutions with PReLU. A small perceptron sets each channel's gain and bias from the frame's cues."""
+    """3×3 convolutions with PReLU. A perceptron sets each channel's gain and bias from the cues."""
 
     def __init__(self, scale: int, widths: list[int]) -> None:
         super().__init__()

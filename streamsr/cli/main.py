@@ -1,5 +1,6 @@
 """The `streamsr` command: finds the subcommand, and turns every failure into one line and an exit status."""
 
+import gc
 import os
 import signal
 import sys
@@ -85,6 +86,8 @@ def _terminate(number: int, frame: object) -> NoReturn:
 
 
 def main() -> NoReturn:
+    # Importing numba makes so many lasting objects that the usual threshold slows the start by a tenth.
+    gc.set_threshold(20_000)
     show_messages()
     signal.signal(signal.SIGTERM, _terminate)
     try:

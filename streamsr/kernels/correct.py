@@ -86,7 +86,7 @@ def correct_rows(
     first: int,
     last: int,
 ) -> None:
-    """Turn the prediction in `estimate` into single + trust · (prediction + update - single), all enlarged."""
+    """Turn the prediction in `estimate` into single + trust · (prediction + update - single)."""
     rows, columns = luma.shape
     for newest in range(first - REACH, last + REACH):
         _gate_row(luma, detail, residual, clamp(newest, rows), gate, work)

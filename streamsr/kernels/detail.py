@@ -15,7 +15,7 @@ _FLAT = 0.01  # Roughness under this is none.
 def detail_strips(
     luma: Plane, detail: Plane, roughness: Plane, side: float, work: Plane, first: int, last: int
 ) -> None:
-    """detail = luma minus its blur by [side, 1 - 2·side, side], with the roughness of luma, in strips of 8 rows."""
+    """For strips of 8 rows: luma minus its blur by [side, 1 - 2·side, side], and its roughness."""
     rows, columns = luma.shape
     centre = 1 - 2 * side
     for strip in range(first, last):

@@ -49,7 +49,8 @@ class Governor:
             self._patience = min(2 * self._patience, MOST_PATIENCE) if failed else FIRST_PATIENCE
             self._change(-1)
         elif self.level < self._top and self._since_change >= self._patience:
-            if load * median(self._ratios[self.level + 1] or [1.0]) < STEP_UP_LOAD:
+            expected = load * median(self._ratios[self.level + 1] or [1.0])
+            if expected < STEP_UP_LOAD:
                 self._change(1)
 
     def _change(self, step: int) -> None:

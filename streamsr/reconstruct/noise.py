@@ -15,7 +15,7 @@ BAR_LEVEL = 20
 
 
 def noise_level(luma: Plane) -> float:
-    """The standard deviation of the noise, in grey levels. Texture that covers the picture counts as noise."""
+    """The noise's standard deviation, in grey levels. Texture that covers the picture counts as noise."""
     luma = np.ascontiguousarray(luma, np.float32)
     rows, columns = luma.shape
     roughness = roughness_map((rows, columns))

@@ -1,0 +1,56 @@
+from pathlib import Path
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+import streamsr.reconstruct
+from streamsr import StreamSRError, Upscaler
+from streamsr.components import Setup
+from streamsr.kernels.padding import padded
+from streamsr.reconstruct.refined import Refined
+from streamsr.workers import Workers
+
+SAMPLES = Path(__file__).parent.parent / "samples"
+WEIGHTS = SAMPLES / "refiner-v1.npz"
+
+
+def test_weights_of_format_1_give_what_pytorch_gave():
+    """scripts/record_refiner_probe.py made both files."""
+    probe = np.load(SAMPLES / "refiner-v1-probe.npz")
+    recursion = SimpleNamespace(energies=lambda: probe["energies"])
+    for name in ("residual", "trust", "estimate"):
+        setattr(recursion, name, padded(probe[name].shape))
+        getattr(recursion, name)[:] = probe[name]
+    refiner = Refined(weights=WEIGHTS).refiner(Setup(probe["luma"].shape, 3, None, Workers(2)))
+    assert abs(probe["result"] - probe["estimate"]).mean() > 1
+    np.testing.assert_allclose(refiner(recursion, probe["luma"]), probe["result"], atol=1e-3)
+
+
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_the_shipped_weights_stay_under_200_kb_a_scale(scale):
+    files = list(Path(streamsr.reconstruct.__file__).with_name("weights").glob(f"x{scale}*"))
+    assert 0 < sum(file.stat().st_size for file in files) < 200_000
+
+
+@pytest.mark.parametrize(
+    ("change", "cause"),
+    [
+        ({"version": np.array(2)}, "newer streamsr"),
+        ({"filters1": np.zeros((8, 5, 3, 3))}, "do not fit"),
+        ({"slopes": np.zeros(3)}, "cannot read"),
+        ({"hidden": np.array([np.nan])}, "not numbers"),
+        ({"hidden": np.array([print], object)}, "cannot read"),
+    ],
+)
+def test_damaged_weights_are_refused_at_the_start(tmp_path, change, cause):
+    np.savez(tmp_path / "w.npz", **dict(np.load(WEIGHTS)) | change)
+    with pytest.raises(StreamSRError, match=cause):
+        Upscaler(3, f"refined:weights={tmp_path / 'w.npz'}")
+
+
+def test_missing_weights_and_those_of_another_scale_are_refused(tmp_path):
+    with pytest.raises(StreamSRError, match="No such file"):
+        Upscaler(3, f"refined:weights={tmp_path / 'none.npz'}")
+    with pytest.raises(StreamSRError, match="trained for scale 3, not 2"):
+        Upscaler(2, f"refined:weights={WEIGHTS}")(np.zeros((4, 4), np.uint8))
