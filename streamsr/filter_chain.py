@@ -11,15 +11,19 @@ Frame = TypeVar("Frame", av.VideoFrame, av.AudioFrame)
 
 # Swscale's defaults round coarsely, which darkens and tints a picture.
 CAREFUL_SCALING = "flags=lanczos+accurate_rnd+full_chroma_int+full_chroma_inp"
+# Swscale refuses these, YCgCo and ICtCp among them, even where it would only resample their planes.
+_EXOTIC_MATRICES = {8, *range(10, 15)}
+_BT709 = 1
 
 
 def conversion(pixels: str, matrix: int, levels: int, siting: str) -> list[str]:
     """The steps to this pixel format, matrix and range. Chroma stays at its siting."""
+    if matrix in _EXOTIC_MATRICES:
+        disguised = conversion(pixels, _BT709, levels, siting)
+        return [f"setparams=colorspace={_BT709}", *disguised, f"setparams=colorspace={matrix}"]
     colour = f":out_color_matrix={matrix}:out_range={levels}" if matrix else ""
-    return [
-        f"scale={CAREFUL_SCALING}:in_chroma_loc={siting}:out_chroma_loc={siting}{colour}",
-        f"format={pixels}",
-    ]
+    scale = f"scale={CAREFUL_SCALING}:in_chroma_loc={siting}:out_chroma_loc={siting}{colour}"
+    return [scale, f"format={pixels}"]
 
 
 class FilterChain(Generic[Frame]):

@@ -13,6 +13,7 @@ import av
 from av.audio.stream import AudioStream
 from av.container import InputContainer, OutputContainer
 from av.stream import Disposition, Stream
+from av.video.stream import VideoStream
 
 from streamsr.sinks.containers import Container
 from streamsr.sinks.tags import chapters_within, lasting_tags, unusual_tags
@@ -91,10 +92,6 @@ class Carried:
             yield from self._convert(index, None)
         for index, count in self._failures.items():
             log.warning("%s is damaged: %d of its packets had to be left out.", self._titles[index], count)
-
-    def count_damage(self, output: Stream) -> None:
-        """Note that the muxer has refused a packet of this stream."""
-        self._failures.update(index for index, track in self._tracks.items() if track.stream is output)
 
     def _take(self) -> tuple[int, av.Packet] | None:
         while taken := self._companions.take():
@@ -180,7 +177,7 @@ class Carried:
             name = stream.metadata.get("filename", f"cover.{subtype.replace('jpeg', 'jpg')}")
             self._output.add_attachment(name, f"image/{subtype}", bytes(packet))
             return True
-        if subtype and self._kind.format == "mp4" and not self._recording and getattr(stream, "width", 0):
+        if subtype and self._kind.format == "mp4" and not self._recording and cast(VideoStream, stream).width:
             cover = self._output.add_stream_from_template(stream, opaque=True)
             cover.disposition = Disposition.attached_pic
             packet.pts = packet.dts = 0

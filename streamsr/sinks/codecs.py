@@ -22,12 +22,16 @@ _VPX = {"b": "0", "deadline": "realtime", "cpu-used": "6"}
 _NO_DELAY = {"preset": "superfast", "tune": "zerolatency"}
 # The codecs for playing, as opposed to editing or keeping. Hardware decodes only their 4:2:0.
 _DEFAULTS = {
-    "libx264": _Defaults(16, 51, {"preset": "veryfast"}, _NO_DELAY),
-    "libx265": _Defaults(18, 51, {"preset": "superfast"}, _NO_DELAY | {"preset": "ultrafast"}),
-    "libvpx-vp9": _Defaults(20, 63, _VPX | {"row-mt": "1"}, {"cpu-used": "8", "lag-in-frames": "0"}),
+    "libx264": _Defaults(12, 51, {"preset": "superfast"}, _NO_DELAY),
+    "libx265": _Defaults(14, 51, {"preset": "superfast"}, _NO_DELAY | {"preset": "ultrafast"}),
+    "libvpx-vp9": _Defaults(14, 63, _VPX | {"row-mt": "1"}, {"cpu-used": "8", "lag-in-frames": "0"}),
     "libvpx": _Defaults(8, 63, _VPX | {"b": "100M"}, {"lag-in-frames": "0"}),
-    "libsvtav1": _Defaults(22, 63, {"preset": "10"}, {"preset": "12", "svtav1-params": "pred-struct=1"}),
+    "libsvtav1": _Defaults(16, 63, {"preset": "10"}, {"preset": "12", "svtav1-params": "pred-struct=1"}),
 }
+# A recording may run for days, so its crf is this much higher, which halves its size.
+_RECORDING_CRF_STEP = 6
+# Added to x264's superfast preset, these keep more detail in fewer bytes, in about the same time.
+_X264_TUNING = {"aq-strength": "0.5", "mbtree": "1", "rc-lookahead": "10"}
 # These have no crf, and would otherwise aim at 200 kbit/s.
 _FIXED_QUANTISER = {"flags": "+qscale", "global_quality": "236", "qmin": "2", "qmax": "2"}
 _OTHER_OPTIONS = {
@@ -63,7 +67,9 @@ def encoder_options(codec: av.Codec, encoding: Encoding, *, recording: bool = Fa
     if defaults:
         options = defaults.options | (defaults.recording if recording else {})
         if not given.keys() & {"b", "qp"}:
-            options["crf"] = f"{defaults.crf:g}"
+            options["crf"] = f"{defaults.crf + _RECORDING_CRF_STEP * recording:g}"
+        if codec.name == "libx264" and not (recording or given.keys() & {"preset", "tune"}):
+            options |= _X264_TUNING
         if encoding.crf is not None and not 0 <= encoding.crf <= defaults.highest_crf:
             raise UsageError(
                 f"{codec.name} takes a crf from 0 to {defaults.highest_crf}, not {encoding.crf:g}."

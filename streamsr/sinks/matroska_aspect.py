@@ -41,8 +41,8 @@ def _with_display_size(video: bytes, aspect: Fraction) -> bytes:
     fields = {key: video[first:last] for key, first, last in _elements(video, 0, len(video))}
     width, height = int.from_bytes(fields[_WIDTH]), int.from_bytes(fields[_HEIGHT])
     # Browsers take these for pixels, so they stay near the real size.
-    fields[_DISPLAY_WIDTH] = round(width * max(aspect, 1)).to_bytes(4)
-    fields[_DISPLAY_HEIGHT] = round(height / min(aspect, 1)).to_bytes(4)
+    fields[_DISPLAY_WIDTH] = round(width * max(aspect, Fraction(1))).to_bytes(4)
+    fields[_DISPLAY_HEIGHT] = round(height / min(aspect, Fraction(1))).to_bytes(4)
     fields.pop(_DISPLAY_UNIT, None)
     return b"".join(_element(key, body) for key, body in fields.items())
 

@@ -1,5 +1,6 @@
 """Puts ready video packets into a file, together with the streams that are carried over."""
 
+import logging
 from fractions import Fraction
 from pathlib import Path
 
@@ -9,6 +10,8 @@ from av.stream import Stream
 from streamsr.sinks.carried import Carried, Companions
 from streamsr.sinks.containers import Container
 from streamsr.sinks.matroska_aspect import TITLE_PADDING, write_pixel_aspect
+
+log = logging.getLogger(__name__)
 
 # A recording reaches the disk in pieces of this many milliseconds, which is what a crash can cost.
 _FRAGMENT = 500
@@ -27,6 +30,7 @@ class Muxer:
         self._last_dts: dict[int, int] = {}
         self._video_end: Fraction | None = None
         self._pixel_aspect = Fraction(1)
+        self._refused = 0
 
     def begin(self, video: Stream, companions: Companions | None, pixel_aspect: Fraction) -> None:
         self._video = video
@@ -63,6 +67,8 @@ class Muxer:
                     self._mux(stream, packet)
         finally:
             self.container.close()
+        if self._refused:
+            log.warning("left out %d damaged packets of audio or subtitles.", self._refused)
         if self._pixel_aspect != 1 and self._video_end is not None:
             write_pixel_aspect(self._path, self._pixel_aspect)
 
@@ -84,6 +90,7 @@ class Muxer:
         try:
             self.container.mux_one(packet)
         except av.InvalidDataError:
-            if stream is self._video or self._carried is None:
+            # Packets wait to be interleaved, so the one refused may be an earlier one. It is never video.
+            if self._carried is None:
                 raise
-            self._carried.count_damage(stream)
+            self._refused += 1

@@ -46,7 +46,8 @@ class VideoFileSink:
             self._companions = companions = carry.companions() if carry else None
             if companions:
                 undo.callback(companions.close)
-            self._start, self._end = (companions.start, companions.end) if companions else (None, None)
+            self._start: Fraction | None = companions.start if companions else None
+            self._end: Fraction | None = companions.end if companions else None
             self._unfinished = claim_unfinished(path)
             undo.callback(self._unfinished.unlink)
             self._muxer = Muxer(self._unfinished, kind, recording=recording)

@@ -24,8 +24,9 @@ log = logging.getLogger(__name__)
 DEFAULT_RATE = Fraction(25)
 # The deinterlacer needs a few rows and columns in every plane.
 _SMALLEST_INTERLACED = 12
-# A picture whose shape changes by less than this is stretched, not given black bars.
-_SHAPE_TOLERANCE = 0.02
+# A picture whose shape changes by less than this factor is stretched, not given black bars. Where the codec
+# does not state the shape of its pixels, a change such as 16:9 to 4:3 is taken for a change of theirs.
+_STATED_SHAPE_CHANGE, _UNSTATED_SHAPE_CHANGE = 1.02, 1.4
 
 
 @dataclass(frozen=True)
@@ -113,7 +114,7 @@ class Conformer:
         self._layout = _yuv_layout(frame.format)
         self._colour = kind.colour.as_yuv()
         self._clock = Clock(frame.time_base and Fraction(frame.time_base), self._rate)
-        self._first_coded_aspect = self._coded_aspect()
+        self._first_coded_aspect = self._coded_aspect() or 1
         aspect = Fraction((self._stream and self._stream.sample_aspect_ratio) or 1)
         self._stored_aspect = aspect = aspect if Fraction(1, 100) < aspect < 100 else Fraction(1)
         self.info = SourceInfo(
@@ -128,8 +129,8 @@ class Conformer:
             log.warning("%s has an alpha channel, which is dropped.", self._name)
 
     def _coded_aspect(self) -> Fraction:
-        """The shape of the pixels that the decoder is putting out now."""
-        return Fraction((self._stream and self._stream.codec_context.sample_aspect_ratio) or 1)
+        """The shape of the pixels that the decoder is putting out now, or 0 if it does not say."""
+        return Fraction((self._stream and self._stream.codec_context.sample_aspect_ratio) or 0)
 
     def _steps(self, kind: _Kind, pixels: av.VideoFormat) -> list[str]:
         layout, crop, steps = self._layout, self._selection.crop, []
@@ -159,10 +160,11 @@ class Conformer:
     def _refit(self, kind: _Kind) -> list[str]:
         """Bring a picture whose size has changed to the first one's, as a player's window would."""
         (width, height), (new_width, new_height) = self._size, kind.upright_size
-        aspect = self._stored_aspect * self._coded_aspect() / self._first_coded_aspect
+        stated = self._coded_aspect()
+        aspect = self._stored_aspect * (stated / self._first_coded_aspect or 1)
         shape = new_width * (1 / aspect if kind.is_sideways else aspect) / new_height
-        widening = shape / (width * self.info.pixel_aspect / height)
-        if abs(widening - 1) < _SHAPE_TOLERANCE:
+        widening = float(shape / (width * self.info.pixel_aspect / height))
+        if max(widening, 1 / widening) < (_STATED_SHAPE_CHANGE if stated else _UNSTATED_SHAPE_CHANGE):
             return [f"scale={width}:{height}:{CAREFUL_SCALING}"]
         inner = max(1, round(width * min(widening, 1))), max(1, round(height / max(widening, 1)))
         return [f"scale={inner[0]}:{inner[1]}:{CAREFUL_SCALING}", f"pad={width}:{height}:-1:-1"]

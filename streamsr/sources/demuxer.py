@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from fractions import Fraction
+from typing import cast
 
 import av
 from av.container import InputContainer
@@ -24,7 +25,7 @@ class Demuxer:
         """`remote` is the name of a file on a server, where an error in reading is not damage."""
         self.container, self._remote = container, remote
         self.has_given_up = False
-        self.may_break = bool(container.format.flags & Flags.ts_discont.value)
+        self.may_break = bool(container.format.flags & cast(int, Flags.ts_discont.value))
         self.errors = 0
         self.reached = 0.0  # The latest time that any packet covers, in seconds.
         self._expected: dict[int, Fraction] = {}

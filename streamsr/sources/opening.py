@@ -4,6 +4,7 @@ import os
 import select
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 import av
 from av.container import InputContainer
@@ -43,10 +44,8 @@ class Pipe:
 
 
 def open_container(given: Path | Pipe, name: str, **options: str) -> InputContainer:
-    if isinstance(given, Pipe):
-        address, options = given, {"protocol_whitelist": "none", **options}
-    else:
-        address, options = f"file:{given.absolute()}", _FILE_OPTIONS | options  # type: ignore[assignment]
+    address = given if isinstance(given, Pipe) else f"file:{given.absolute()}"
+    options = ({"protocol_whitelist": "none"} if isinstance(given, Pipe) else _FILE_OPTIONS) | options
     try:
         container = av.open(address, "r", options=DECODER_OPTIONS | options, metadata_errors="replace")
     except (av.FFmpegError, OSError, ValueError) as error:
@@ -55,7 +54,7 @@ def open_container(given: Path | Pipe, name: str, **options: str) -> InputContai
         container.close()
         raise InputError(f"{name} is not a video.")
     # Invented timestamps are in the order of decoding, which is wrong where there are B-frames.
-    container.flags &= ~av.container.Flags.gen_pts.value
+    container.flags &= ~cast(int, av.container.Flags.gen_pts.value)
     return container
 
 

@@ -143,7 +143,7 @@ class VideoReader:
     def _packets_from(self, time: float) -> Iterator[av.Packet]:
         """From the last key frame before `time`. What comes earlier is at most read, never decoded."""
         packets = self._video_packets()
-        held = []
+        held: list[av.Packet] = []
         # Where the clock may break, only reading from the start tells which time a packet has.
         if not isinstance(self._given, Pipe) and not self._demuxer.may_break and time > self.zero:
             packets, held = self._seek(time)

@@ -40,7 +40,8 @@ def film(tmp_path_factory):
         (folder / name).write_text(text, encoding="utf-8")
     return make(
         folder / "film.mkv",
-        f"{FLASH} {BEEP} -i {folder}/cues.srt -i {folder}/tags.txt -map 0 -map 1 -map 1 -map 2 -map_metadata 3 "
+        f"{FLASH} {BEEP} -i {folder}/cues.srt -i {folder}/tags.txt "
+        "-map 0 -map 1 -map 1 -map 2 -map_metadata 3 "
         "-c:a:0 pcm_s16le -c:a:1 ac3 -ac:a:1 6 -c:s copy -metadata:s:a:1 language=por -disposition:s forced "
         f"-filter:a:1 asetpts=PTS+256 -attach {folder}/font.ttf -metadata:s:t mimetype=font/ttf",
     )
@@ -147,6 +148,7 @@ def test_sound_is_still_in_step_after_an_hour(tmp_path):
 @pytest.mark.parametrize("suffix", ["mp4", "mkv"])
 def test_the_cover_picture_stays_a_cover(tmp_path, suffix):
     Image.new("RGB", (50, 70)).save(tmp_path / "cover.jpg")
-    recipe = f"{FLASH} -i {tmp_path}/cover.jpg -map 0 -map 1 -c:v:0 libx264 -c:v:1 copy -disposition:1 attached_pic"
+    inputs = f"{FLASH} -i {tmp_path}/cover.jpg -map 0 -map 1"
+    recipe = f"{inputs} -c:v:0 libx264 -c:v:1 copy -disposition:1 attached_pic"
     _, cover = probe(copy(make(tmp_path / "in.mp4", recipe), tmp_path / f"out.{suffix}", start=1))["streams"]
     assert (cover["width"], cover["height"], cover["disposition"]["attached_pic"]) == (50, 70, 1)

@@ -85,6 +85,11 @@ def test_any_8_bit_input_gives_the_h264_that_phones_play_in_the_same_colours(tmp
     assert path.read_bytes().index(b"moov") < path.read_bytes().index(b"mdat")
 
 
+def test_a_matrix_that_swscale_does_not_know_is_kept(tmp_path):
+    source = make(tmp_path / "in.mkv", f"{PATTERN} -colorspace ycgco -pix_fmt yuv444p")
+    assert probe(copy(source, tmp_path / "out.mp4"))["streams"][0]["color_space"] == "ycgco"
+
+
 @pytest.mark.parametrize(("suffix", "codec"), [("mp4", None), ("mkv", "hevc"), ("webm", None)])
 def test_hdr_keeps_its_depth_tags_and_mastering_levels(tmp_path, suffix, codec, capfd):
     levels = (
@@ -198,7 +203,10 @@ def test_the_delivered_frame_is_not_changed(tmp_path):
 
 def test_a_disk_that_fills_is_one_error_and_no_final_name(clip, tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))"
-    code = f"{limit}\nfor name in sys.argv[2:]:\n try: copy(sys.argv[1], name)\n except OSError as e: print(repr(e))"
+    code = f"""{limit}
+for name in sys.argv[2:]:
+    try: copy(sys.argv[1], name)
+    except OSError as error: print(repr(error))"""
     targets = [tmp_path / name for name in ("a.mp4", "b.mkv", "c.y4m")]
     output, errors = python(code, clip, *targets, stdout=subprocess.PIPE, text=True).communicate()
     assert output.splitlines() == [f"OutputError('cannot write {path}: File too large.')" for path in targets]

@@ -98,6 +98,18 @@ def test_a_picture_that_changes_size_and_format_is_fitted_to_the_first():
     assert abs(rgb(narrow)[:, 22:42] - ORANGE).max() <= 4 and rgb(narrow)[:, :10].max() <= 4
 
 
+@pytest.mark.parametrize(("aspect", "has_bars"), [("1", True), ("4/3", False), ("0", False)])
+def test_a_new_shape_gets_bars_only_if_the_stream_says_that_it_is_one(tmp_path, aspect, has_bars):
+    def part(size, ratio):
+        return make(
+            tmp_path / "a.h264", f"-f lavfi -i color=white:s={size}:d=0.2,setsar={ratio}"
+        ).read_bytes()
+
+    (tmp_path / "both.h264").write_bytes(part("64x36", int(aspect != "0")) + part("96x72", aspect))
+    last = read(tmp_path / "both.h264")[1][-1]
+    assert (last.width, last.height, rgb(last)[:, :4].mean() < 20) == (64, 36, has_bars)
+
+
 @pytest.mark.parametrize("mirrored", [False, True])
 @pytest.mark.parametrize("quarters", range(4))
 def test_all_eight_orientations_come_out_upright_and_are_cropped_so(tmp_path, quarters, mirrored):
