@@ -9,7 +9,7 @@ import numpy as np
 
 from streamsr.plugin import Plane, Setup, option
 from streamsr_regularized.interpolation import interpolate, keeping_variation
-from streamsr_regularized.variation import local_variation
+from streamsr_regularized.kernels.blending import add_variation, blend_rows
 
 # A difference in variation under this many grey levels a pixel is rounding, not ringing.
 _NEGLIGIBLE = 1e-3
@@ -27,16 +27,19 @@ class TvBlend:
     local: bool = option(True, "Choose the blend for each pixel, or else for the whole frame.")
 
     def start(self, setup: Setup) -> Callable[[Plane, float], Plane]:
-        def pooled(variation: Plane) -> np.ndarray:
-            window = (2 * setup.scale + 1,) * 2
-            return cv2.blur(variation, window) if self.local else variation.mean(keepdims=True)
+        scale, bands, rows = setup.scale, setup.workers.bands, setup.output_shape[0]
+        excess, removable = np.empty((2, *setup.output_shape), np.float32)
 
         def reconstruct(luma: Plane, time: float) -> Plane:
-            sharp, smooth = (interpolate(luma, setup.scale, how) for how in (self.sharp, self.smooth))
-            allowed = self.slack * local_variation(keeping_variation(luma, setup.scale))
-            variation = local_variation(sharp)
-            excess, removable = pooled(variation - allowed), pooled(variation - local_variation(smooth))
-            share = (np.minimum(excess, removable) / np.maximum(removable, _NEGLIGIBLE)).clip(0, 1)
-            return sharp + share * (smooth - sharp)
+            sharp, smooth = (interpolate(luma, scale, how) for how in (self.sharp, self.smooth))
+            excess.fill(0)
+            bands(add_variation, rows, sharp, 1.0, excess)
+            np.copyto(removable, excess)
+            bands(add_variation, rows, keeping_variation(luma, scale), -float(self.slack), excess)
+            bands(add_variation, rows, smooth, -1.0, removable)
+            for variation in (excess, removable):
+                variation[:] = cv2.blur(variation, (2 * scale + 1,) * 2) if self.local else variation.mean()
+            bands(blend_rows, rows, excess, removable, _NEGLIGIBLE, smooth, sharp)
+            return sharp
 
         return reconstruct

@@ -42,9 +42,9 @@ class Functional:
 
     slow: ClassVar[bool] = True
 
-    prior: PriorName = option("mixed", "The stabiliser. mixed is btv with a little laplacian. Thesis: btv.")  # noqa: RUF009
+    prior: PriorName = option("mixed", "The stabiliser. mixed is btv with a little laplacian. Thesis: btv.")
     radius: int = option(1, "How far the btv prior looks, in output pixels.", minimum=1, maximum=3)
-    norm: Norm = option("l2", "The norm of the misfit: l2 for Gaussian noise, l1 for impulses.")  # noqa: RUF009
+    norm: Norm = option("l2", "The norm of the misfit: l2 for Gaussian noise, l1 for impulses.")
     lambda_: float | None = option(
         None, "The prior's weight. Left out, it follows the noise.", minimum=0, maximum=1000
     )

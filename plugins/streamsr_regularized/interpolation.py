@@ -23,7 +23,7 @@ def keeping_variation(luma: Plane, scale: int) -> Plane:
 
     At even scales it lies half an output pixel off the grid, on which no pixel would reach the peaks.
     """
-    blocks = luma.repeat(scale, 0).repeat(scale, 1)
+    blocks = cv2.resize(luma, None, fx=scale, fy=scale, interpolation=cv2.INTER_NEAREST_EXACT)
     return np.asarray(cv2.blur(blocks, (scale, scale), borderType=cv2.BORDER_REPLICATE), np.float32)
 
 

@@ -32,7 +32,7 @@ class WeightedMedian:
     slow: ClassVar[bool] = True
 
     window: int = option(8, "How many frames of a video to fuse.", minimum=1, maximum=64)
-    average: Average = option("weighted-median", "How the samples near a pixel become one value.")  # noqa: RUF009
+    average: Average = option("weighted-median", "How the samples near a pixel become one value.")
     sigma: float = option(
         0.25,
         "The spread of the weights in input pixels. Samples count up to twice as far.",

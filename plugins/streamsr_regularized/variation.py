@@ -5,6 +5,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamsr.plugin import Plane, Workers
+from streamsr_regularized.kernels.blending import add_variation
 from streamsr_regularized.kernels.projection import project_blocks
 
 
@@ -16,10 +17,9 @@ def total_variation(pictures: Plane) -> NDArray[np.float64]:
 
 def local_variation(picture: Plane) -> Plane:
     """The length of the gradient at each pixel, by forward differences."""
-    across, down = np.zeros_like(picture), np.zeros_like(picture)
-    np.subtract(picture[:, 1:], picture[:, :-1], out=across[:, :-1])
-    np.subtract(picture[1:], picture[:-1], out=down[:-1])
-    return np.sqrt(across * across + down * down)
+    variation = np.zeros(picture.shape, np.float32)
+    add_variation(np.ascontiguousarray(picture), 1.0, variation, 0, len(picture))
+    return variation
 
 
 def gaussian(picture: Plane, sigma: float) -> Plane:

@@ -9,6 +9,7 @@ from scipy import optimize, signal
 
 from streamsr.plugin import Workers
 from streamsr_regularized.camera import Samples, correlate
+from streamsr_regularized.kernels.blending import add_variation, blend_rows
 from streamsr_regularized.kernels.descent import add_differences, step_rows
 from streamsr_regularized.kernels.flow import dual_rows, primal_rows
 from streamsr_regularized.kernels.sampling import gather, scatter
@@ -47,6 +48,19 @@ def test_a_step_descends_and_looks_ahead(shape):
     expected_ahead = expected + 0.4 * (expected - estimate)
     step_rows(gradient, steps, 0.4, estimate, ahead, 0, shape[0])
     assert_allclose([estimate, ahead], [expected, expected_ahead], atol=1e-5)
+
+
+@given(shapes)
+def test_variation_and_the_blend_match_their_equations(shape):
+    excess, removable, smooth, sharp = noise(4, *shape)
+    across, down = np.diff(sharp, axis=1, append=sharp[:, -1:]), np.diff(sharp, axis=0, append=sharp[-1:])
+    expected = excess - 2 * np.hypot(across, down)
+    add_variation(sharp, -2.0, target := excess.copy(), 0, shape[0])
+    assert_allclose(target, expected, atol=1e-5)
+    share = np.where(removable > 0, excess / removable, 0).clip(0, 1)
+    expected = (1 - share) * sharp + share * smooth
+    blend_rows(excess, removable, 1e-9, smooth, sharp, 0, shape[0])
+    assert_allclose(sharp, expected, atol=1e-5)
 
 
 def keys(distance):
