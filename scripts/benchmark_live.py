@@ -120,7 +120,7 @@ def percentiles(latencies: list[float]) -> str:
 
 
 def counts(outcome: Outcome) -> str:
-    return f"{outcome.stats['frames_in']} frames read, {outcome.stats['dropped']} dropped"
+    return "{running}: {frames_in} frames read, {dropped} dropped".format(**outcome.stats)
 
 
 def steady(clip: Path, method: str, seconds: float) -> None:

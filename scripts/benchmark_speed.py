@@ -194,12 +194,12 @@ def whole_command(options: argparse.Namespace) -> None:
             return lambda: seconds(lambda: subprocess.run(command, **settings))
 
         def ffmpeg(source: Path) -> list[Any]:
-            encoder = ["-c:v", "libx264", "-preset", "veryfast", "-crf", "16", folder / "peer.mp4"]
+            encoder = ["-c:v", "libx264", "-preset", "superfast", "-crf", "12", folder / "peer.mp4"]
             return ["ffmpeg", "-y", "-i", source, "-vf", "scale=2*iw:2*ih:flags=lanczos", *encoder]
 
         rates = [decode_and_upscale(large, options.method) for _ in range(3)]
         print(f"960x540 to 1920x1080, decoding and upscaling: {median(rates):.0f} frames a second")
-        same = "--crf", "16", "--encoder-option", "preset=veryfast"
+        same = "--crf", "12", "--encoder-option", "preset=superfast"
         time = take_turns({"ours": timer(ours(clip, *same)), "ffmpeg": timer(ffmpeg(clip))}, 3)
         print(
             f"900 frames of 360p to H.264: {time('ours'):.1f} s, {time('ours', 'ffmpeg'):.2f}x ffmpeg's time"

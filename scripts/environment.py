@@ -1,10 +1,8 @@
-"""Make or refresh .venv, then run a Python module in it: environment.py EXTRAS MODULE [ARGUMENT...]"""
+"""Make or refresh .venv, then run its Python: environment.py EXTRAS [ARGUMENT...]"""
 
 import hashlib
 import os
-import subprocess
 import sys
-import venv
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -18,6 +16,9 @@ def refresh(extras: str) -> None:
     stamp = VENV / f"installed-{extras or 'base'}"
     if PYTHON.exists() and stamp.exists() and stamp.read_text() == wanted:
         return
+    import subprocess  # Only here: every run of the command pays for the imports at the top.
+    import venv
+
     print(f"Installing streamsr and its dependencies into {VENV} ...", file=sys.stderr)
     if (
         not PYTHON.exists()
@@ -32,7 +33,6 @@ def refresh(extras: str) -> None:
 
 
 if __name__ == "__main__":
-    extras, *module = sys.argv[1:]
+    extras, *arguments = sys.argv[1:]
     refresh(extras)
-    # -P keeps files in the user's current folder from standing in for modules.
-    os.execv(PYTHON, [str(PYTHON), "-P", "-m", *module])
+    os.execv(PYTHON, [str(PYTHON), *arguments])
