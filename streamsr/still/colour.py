@@ -13,9 +13,9 @@ from streamsr.reconstruct.lanczos import enlarge
 from streamsr.still.moment import Frame
 
 # A difference of colour that outlasts a blur of this many pixels is real, as when a lamp changes.
-BLUR = 1.5
+BLUR = 1.0
 # In grey levels: a frame counts for nothing where its colour is this far from the chosen one's.
-NO_MATCH = 24.0
+NO_MATCH = 12.0
 
 
 @dataclass(frozen=True)

@@ -70,4 +70,5 @@ def converted(frame: av.VideoFrame) -> Frame:
         (16 * layout.level, 219 * layout.level) if frame.color_range == LIMITED else (0, layout.peak)
     )
     luma = (planes_of(frame)[0].astype(np.float32) - black) * np.float32(255 / span)
-    return Frame(picture_of(frame), luma)
+    # RGB stops at black and white, so luma must too, or the difference would pass for colour.
+    return Frame(picture_of(frame), luma.clip(0, 255))

@@ -75,3 +75,9 @@ def test_a_wrong_request_is_explained_and_leaves_no_file(tmp_path, options, caus
     with pytest.raises(StreamSRError, match=cause):
         still(path, **options)
     assert list(tmp_path.iterdir()) == [path]
+
+
+def test_levels_below_black_stay_black(tmp_path):
+    path = tmp_path / "in.y4m"
+    path.write_bytes(b"YUV4MPEG2 W16 H16 F25:1 C420\n" + 3 * (b"FRAME\n" + bytes([4] * 256 + [128] * 128)))
+    assert np.max(still(path)[0]) == 0
