@@ -4,6 +4,7 @@ import hashlib
 import logging
 import os
 import sys
+import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache, wraps
@@ -22,18 +23,20 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 _FLAGS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 # numba notices an edit to a kernel's own file only. These are compiled into the kernels of other files.
 _SHARED_SOURCES = ("compiler.py", "vector.py", "rows.py")
+_lock = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
     """Compile with numba on first use: without the GIL, and cached on disk where that is possible."""
     compiled = numba.njit(**_FLAGS)(function)
     # numba reads the folder when caching is enabled, so the host program's own setting can be put back.
-    theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
-    try:
-        with suppress(RuntimeError):  # No folder is writable: compile on every run.
-            compiled.enable_caching()
-    finally:
-        numba.config.CACHE_DIR = theirs
+    with _lock:
+        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
+        try:
+            with suppress(RuntimeError):  # No folder is writable: compile on every run.
+                compiled.enable_caching()
+        finally:
+            numba.config.CACHE_DIR = theirs
     return cast(Function, compiled)
 
 
@@ -54,7 +57,7 @@ def converting_kernel(function: Function) -> Function:
             compiled: Any = kernel(function)
             compiled.compile((kinds[0].copy(readonly=True), *kinds[1:]))
             compiled.disable_compile()
-            variants[key] = compiled
+            variants.setdefault(key, compiled)
         return variants[key](source, target, *others)
 
     return cast(Function, call)

@@ -11,11 +11,11 @@ from streamsr.kernels.rows import clamp, extend_sides
 from streamsr.kernels.vector import (
     LANES,
     Vector,
-    _loader,
     load,
     load32,
     load48,
     load64,
+    loader,
     maximum,
     minimum,
     read,
@@ -33,7 +33,7 @@ SPAN = (
     if "+avx512f" in (binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES)
     else 24
 )
-_load_span = _loader(SPAN)
+_load_span = loader(SPAN)
 
 # A row for each layer, the inputs being layer 0: its channels, its first row in the work space, its first
 # column of controls, and its first row of taps.

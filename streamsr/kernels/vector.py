@@ -123,7 +123,9 @@ def _address(context: Any, builder: Any, kind: Any, values: Any, lanes: int, pad
     return builder.bitcast(element, vector.as_pointer()), builder.sub(columns, column)
 
 
-def _loader(lanes: int, rows: int = 1) -> Any:
+def loader(lanes: int, rows: int = 1) -> Any:
+    """Make a function (plane, row, column) that loads this many lanes, from each of this many rows."""
+
     @intrinsic
     def load(_: Any, plane: Any, row: Any, column: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -136,10 +138,9 @@ def _loader(lanes: int, rows: int = 1) -> Any:
     return load
 
 
-# Each takes (plane, row, column).
-load = _loader(LANES)
-load8, load32, load48, load64 = (_loader(lanes) for lanes in (8, 32, 48, 64))
-load_patch = _loader(PATCH, rows=PATCH)
+load = loader(LANES)
+load8, load32, load48, load64 = (loader(lanes) for lanes in (8, 32, 48, 64))
+load_patch = loader(PATCH, rows=PATCH)
 
 
 @intrinsic
