@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from itertools import product
+from typing import Any
 
 import cv2
 import numpy as np
@@ -43,7 +44,7 @@ def _search(enlarged: Plane, low: Plane) -> list[NDArray[np.intp]]:
     return [steps[choice] for choice in chosen]
 
 
-def _halve(values: NDArray[np.number]) -> Plane:
+def _halve(values: NDArray[Any]) -> Plane:
     return np.asarray(cv2.resize(values, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA), np.float32)
 
 
