@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 from streamsr.errors import StreamSRError
 
 if TYPE_CHECKING:
-    from streamsr.pipeline.transcode import upscale_file
+    from streamsr.jobs.transcode import upscale_file
     from streamsr.sources.subscriber import Subscriber
     from streamsr.upscaler import Upscaler
 
@@ -15,7 +15,7 @@ __all__ = ["StreamSRError", "Subscriber", "Upscaler", "upscale_file"]
 _HOMES = {
     "Subscriber": "streamsr.sources.subscriber",
     "Upscaler": "streamsr.upscaler",
-    "upscale_file": "streamsr.pipeline.transcode",
+    "upscale_file": "streamsr.jobs.transcode",
 }
 
 

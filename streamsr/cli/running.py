@@ -3,13 +3,14 @@
 import gc
 import json
 import logging
-from contextlib import closing
+from contextlib import closing, suppress
 from pathlib import Path
 
 from streamsr.cli.console import say
 from streamsr.cli.progress import progress
 from streamsr.cli.signals import orderly_signals
 from streamsr.errors import OutputError, StreamSRError
+from streamsr.jobs.job import open_run
 from streamsr.pipeline.plan import Plan
 from streamsr.pipeline.run import Run
 from streamsr.safe_files import check_target, new_file
@@ -17,15 +18,19 @@ from streamsr.sources.locate import kind_of
 
 log = logging.getLogger(__name__)
 
+_MOST_STATISTICS_BYTES = 1 << 16
 
-def carry_out(plan: Plan, *, stats: Path | None, quiet: bool) -> None:
+
+def carry_out(plan: Plan, *, resume: bool, stats: Path | None, quiet: bool) -> None:
+    # A stopped run has written its statistics, and the same command must be able to resume it.
+    may_replace = plan.overwrite or (resume and stats is not None and _is_statistics(stats))
     if stats is not None:
-        check_target(stats, overwrite=plan.overwrite, inputs=[Path(plan.source)])
+        check_target(stats, overwrite=may_replace, inputs=[Path(plan.source)])
         if plan.output is not None and stats.resolve() == Path(plan.output).resolve():
             raise OutputError(f"{stats} is named for both the video and the statistics. Choose another name.")
     with orderly_signals():
         try:
-            run = Run(plan)
+            run = open_run(plan, resume=resume)
         except KeyboardInterrupt:
             if plan.paced or kind_of(plan.source) not in ("file", "pipe"):
                 return
@@ -33,19 +38,28 @@ def carry_out(plan: Plan, *, stats: Path | None, quiet: bool) -> None:
         try:
             _execute(run, quiet)
         except StreamSRError as error:
-            if run.kept is None:
-                raise
-            raise type(error)(f"{error} What was done is in {run.kept}.") from error
+            raise type(error)(f"{error}{_what_is_left(run)}") from error
         except (KeyboardInterrupt, SystemExit):
-            kept = "" if run.kept is None else f" What was done is in {run.kept}."
-            say(f"stopped after {_frames(run.statistics.frames_out)}.{kept}")
+            say(f"stopped after {_frames(run.restored + run.statistics.frames_out)}.{_what_is_left(run)}")
             raise
         finally:
             if stats is not None and run.statistics.frames_in:
-                with new_file(stats, overwrite=plan.overwrite) as temporary:
+                with new_file(stats, overwrite=may_replace) as temporary:
                     temporary.write_text(json.dumps(run.summary(), indent=2) + "\n")
     if not run.pipeline.reader_left:
         log.info("%s", _closing_line(run))
+
+
+def _is_statistics(path: Path) -> bool:
+    with suppress(OSError, ValueError, TypeError):
+        if path.is_file() and path.stat().st_size < _MOST_STATISTICS_BYTES:
+            return {"version", "frames_in", "frames_out", "stages"} <= set(json.loads(path.read_bytes()))
+    return False
+
+
+def _what_is_left(run: Run) -> str:
+    kept = "" if run.kept is None else f" What was done is in {run.kept}."
+    return kept + (" To go on, run the same command with --resume." if run.can_resume else "")
 
 
 def _execute(run: Run, quiet: bool) -> None:
@@ -61,7 +75,8 @@ def _execute(run: Run, quiet: bool) -> None:
             gc.freeze()
         advance(frames)
 
-    with closing(run), progress(Path(run.info.name).name, run.info.frames, quiet, note=note) as advance:
+    total = run.info.frames and max(1, run.info.frames - run.restored)
+    with closing(run), progress(Path(run.info.name).name, total, quiet, note=note) as advance:
         run.execute(count)
 
 
@@ -76,9 +91,11 @@ def _closing_line(run: Run) -> str:
     )
     if run.live:
         work += f"; {summary['dropped']} dropped"
+    if run.restored:
+        work += f", after {run.restored} that were made before"
     if run.output is None:
         return f"delivered {work}."
-    if not summary["frames_out"]:
+    if not (summary["frames_out"] or run.restored):
         return "stopped before the first frame, so nothing was written."
     return f"wrote {'standard output' if run.output == '-' else run.output}: {work}."
 

@@ -1,13 +1,14 @@
 """`streamsr upscale`."""
 
-from enum import StrEnum
 from fractions import Fraction
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
+from streamsr.cli import flags
 from streamsr.cli.console import be_quiet
+from streamsr.cli.flags import Deinterlace, flag
 from streamsr.errors import UsageError
 from streamsr.registry import DEFAULT_METHOD, DEFAULT_MOTION
 
@@ -17,80 +18,58 @@ _SOURCE_HELP = (
 )
 
 
-class Deinterlace(StrEnum):
-    auto = "auto"
-    on = "on"
-    off = "off"
-
-
-def _flag(names: str, metavar: str | None, help: str, **settings: Any) -> Any:
-    return typer.Option(*names.split(), metavar=metavar, help=help, **settings)
-
-
 def command(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE_HELP)],
     output: Annotated[
-        str | None, _flag("--output -o", "FILE", "A video file, a folder for pictures, or - for y4m.")
+        str | None, flag("--output -o", "FILE", "A video file, a folder for pictures, or - for y4m.")
     ] = None,
-    preview: Annotated[bool, _flag("--preview", None, "Watch the result in a browser.")] = False,
+    preview: Annotated[bool, flag("--preview", None, "Watch the result in a browser.")] = False,
     publish: Annotated[
-        str | None, _flag("--publish", "ENDPOINT", "Publish over ZeroMQ, as on tcp://127.0.0.1:5555.")
+        str | None, flag("--publish", "ENDPOINT", "Publish over ZeroMQ, as on tcp://127.0.0.1:5555.")
     ] = None,
-    scale: Annotated[int | None, _flag("--scale", "2|3|4", "How many times larger.  [default: 2]")] = None,
-    size: Annotated[
-        str | None, _flag("--size", "WxH", "Fit this size instead, as 1920x1080 or 1080p.")
-    ] = None,
-    method: Annotated[
-        str, _flag("--method", "SPEC", "NAME or NAME:KEY=VALUE,...; see streamsr list.")
-    ] = DEFAULT_METHOD,
-    motion: Annotated[str, _flag("--motion", "SPEC", "The registration.")] = DEFAULT_MOTION,
-    filters: Annotated[
-        list[str] | None, _flag("--filter", "SPEC", "A step after the method. Repeatable.")
-    ] = None,
-    start: Annotated[str | None, _flag("--start", "TIME", "Begin here, as 90 or 1:30.")] = None,
-    duration: Annotated[str | None, _flag("--duration", "TIME", "End after this much video.")] = None,
-    crop: Annotated[str | None, _flag("--crop", "WxH+X+Y", "Upscale only this part of the picture.")] = None,
+    scale: flags.Scale = None,
+    size: flags.Size = None,
+    method: flags.Method = DEFAULT_METHOD,
+    motion: flags.Motion = DEFAULT_MOTION,
+    filters: flags.Filters = None,
+    start: Annotated[str | None, flag("--start", "TIME", "Begin here, as 90 or 1:30.")] = None,
+    duration: Annotated[str | None, flag("--duration", "TIME", "End after this much video.")] = None,
+    crop: Annotated[str | None, flag("--crop", "WxH+X+Y", "Upscale only this part of the picture.")] = None,
     video_stream: Annotated[
-        int | None, _flag("--video-stream", "N", "Which video stream, from 0.  [default: the main one]")
+        int | None, flag("--video-stream", "N", "Which video stream, from 0.  [default: the main one]")
     ] = None,
-    deinterlace: Annotated[
-        Deinterlace,
-        _flag("--deinterlace", "auto|on|off", "Overrule the source's flags.", case_sensitive=False),
-    ] = Deinterlace.auto,
-    codec: Annotated[
-        str | None, _flag("--codec", "NAME", "The video codec.  [default: by container]")
-    ] = None,
-    crf: Annotated[float | None, _flag("--crf", "N", "The encoder's quality: lower is better.")] = None,
-    encoder_options: Annotated[
-        list[str] | None, _flag("--encoder-option", "KEY=VALUE", "Passed to the encoder. Repeatable.")
-    ] = None,
-    overwrite: Annotated[bool, _flag("--overwrite", None, "Replace files that exist.")] = False,
+    deinterlace: flags.Deinterlacing = Deinterlace.auto,
+    codec: flags.Codec = None,
+    crf: flags.Crf = None,
+    encoder_options: flags.EncoderOptions = None,
+    overwrite: Annotated[bool, flag("--overwrite", None, "Replace files that exist.")] = False,
+    resume: Annotated[bool, flag("--resume", None, "Go on with a job that was stopped.")] = False,
     realtime: Annotated[
-        bool, _flag("--realtime", None, "Play a file as a camera would: drop late frames.")
+        bool, flag("--realtime", None, "Play a file as a camera would: drop late frames.")
     ] = False,
-    loop: Annotated[bool, _flag("--loop", None, "Repeat a file, in real time.")] = False,
-    camera_size: Annotated[str | None, _flag("--camera-size", "WxH", "Ask the camera for this size.")] = None,
-    camera_rate: Annotated[str | None, _flag("--camera-rate", "FPS", "Ask the camera for this rate.")] = None,
+    loop: Annotated[bool, flag("--loop", None, "Repeat a file, in real time.")] = False,
+    camera_size: Annotated[str | None, flag("--camera-size", "WxH", "Ask the camera for this size.")] = None,
+    camera_rate: Annotated[str | None, flag("--camera-rate", "FPS", "Ask the camera for this rate.")] = None,
     timeout: Annotated[
-        str, _flag("--timeout", "TIME", "Give up on a stream after so long without a frame; 0 never does.")
+        str, flag("--timeout", "TIME", "Give up on a stream after so long without a frame; 0 never does.")
     ] = "30",
-    jpeg: Annotated[int | None, _flag("--jpeg", "QUALITY", "Publish JPEG, of quality 1 to 100.")] = None,
-    key: Annotated[Path | None, _flag("--key", "FILE", "Our own CURVE key, a .key_secret file.")] = None,
+    jpeg: Annotated[int | None, flag("--jpeg", "QUALITY", "Publish JPEG, of quality 1 to 100.")] = None,
+    key: Annotated[Path | None, flag("--key", "FILE", "Our own CURVE key, a .key_secret file.")] = None,
     clients: Annotated[
-        Path | None, _flag("--clients", "FOLDER", "Admit only subscribers whose .key is here.")
+        Path | None, flag("--clients", "FOLDER", "Admit only subscribers whose .key is here.")
     ] = None,
     server_key: Annotated[
-        Path | None, _flag("--server-key", "FILE", "The public .key of a zmq+tcp:// source.")
+        Path | None, flag("--server-key", "FILE", "The public .key of a zmq+tcp:// source.")
     ] = None,
     preview_address: Annotated[
-        str | None, _flag("--preview-address", "HOST:PORT", "Serve the preview here.  [default: loopback]")
+        str | None, flag("--preview-address", "HOST:PORT", "Serve the preview here.  [default: loopback]")
     ] = None,
-    no_browser: Annotated[bool, _flag("--no-browser", None, "Only print the preview's address.")] = False,
+    no_browser: Annotated[bool, flag("--no-browser", None, "Only print the preview's address.")] = False,
     threads: Annotated[
-        int | None, _flag("--threads", "N", "Threads that upscale.  [default: the cores]")
+        int | None, flag("--threads", "N", "Threads that upscale.  [default: the cores]")
     ] = None,
-    stats: Annotated[Path | None, _flag("--stats", "FILE", "Write counts and times as JSON.")] = None,
-    quiet: Annotated[bool, _flag("--quiet -q", None, "Print only warnings and errors.")] = False,
+    stats: Annotated[Path | None, flag("--stats", "FILE", "Write counts and times as JSON.")] = None,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Upscale a file, a camera or a stream.
 
@@ -106,19 +85,15 @@ def command(
     _needs(writes, "-o", {"--codec": codec, "--crf": crf, "--encoder-option": encoder_options or None})
 
     from streamsr.cli.running import carry_out
-    from streamsr.pipeline.enlarger import Recipe
     from streamsr.pipeline.plan import Plan, Previewing, Publishing
-    from streamsr.quantities import parse_crop, parse_size, parse_time
-    from streamsr.sinks.encoding import Encoding
+    from streamsr.quantities import parse_crop, parse_time
     from streamsr.sources.locate import Access
     from streamsr.sources.selection import Selection
 
     plan = Plan(
         source,
         output,
-        Recipe(
-            scale, None if size is None else parse_size(size), method, motion, tuple(filters or ()), threads
-        ),
+        flags.recipe_of(scale, size, method, motion, filters, threads),
         Selection(
             None if start is None else parse_time(start),
             None if duration is None else parse_time(duration),
@@ -126,7 +101,7 @@ def command(
             video_stream,
             deinterlace.value,
         ),
-        Encoding(codec, crf, dict(map(_key_and_value, encoder_options or ()))),
+        flags.encoding_of(codec, crf, encoder_options),
         overwrite,
         Access(
             None if camera_size is None else _camera_size(camera_size),
@@ -140,21 +115,14 @@ def command(
         realtime,
         loop,
     )
-    carry_out(plan, stats=stats, quiet=quiet)
+    carry_out(plan, resume=resume, stats=stats, quiet=quiet)
 
 
-def _needs(present: object, needed: str, flags: dict[str, object]) -> None:
+def _needs(present: object, needed: str, given: dict[str, object]) -> None:
     """Refuse a flag that would be ignored."""
-    for flag, value in flags.items():
+    for name, value in given.items():
         if value is not None and not present:
-            raise UsageError(f"{flag} needs {needed}.")
-
-
-def _key_and_value(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not (key.strip() and equals):
-        raise UsageError(f"--encoder-option takes KEY=VALUE, such as preset=slow, not {text!r}.")
-    return key.strip(), value
+            raise UsageError(f"{name} needs {needed}.")
 
 
 def _camera_size(text: str) -> tuple[int, int]:

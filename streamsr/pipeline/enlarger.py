@@ -7,6 +7,7 @@ import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from streamsr import registry
+from streamsr.errors import UsageError
 from streamsr.limits import check_scale
 from streamsr.options import spec_name
 from streamsr.planes import copy_tags, planes_of
@@ -33,14 +34,18 @@ class Recipe:
         """Refuse what is wrong whatever the source."""
         if self.scale is not None:
             check_scale(self.scale)
-        registry.create("methods", self.method)
-        registry.create("motion", self.motion)
-        for spec in self.filters:
-            registry.create("filters", spec)
+        if self.scale is not None and self.size is not None:
+            raise UsageError("--scale and --size both set the size. Give one of them.")
+        for kind, spec in self.components():
+            registry.create(kind, spec)
+
+    def components(self) -> list[tuple[registry.Kind, str]]:
+        parts: list[tuple[registry.Kind, str]] = [("methods", self.method), ("motion", self.motion)]
+        return parts + [("filters", spec) for spec in self.filters]
 
 
-def is_slow(method: str) -> bool:
-    return bool(getattr(registry.load("methods", spec_name(method)), "slow", False))
+def is_slow(kind: registry.Kind, spec: str) -> bool:
+    return bool(getattr(registry.load(kind, spec_name(spec)), "slow", False))
 
 
 class Enlarger:

@@ -8,15 +8,17 @@ from typing import Any
 
 from streamsr import registry
 from streamsr.errors import StreamSRError, UsageError
+from streamsr.options import spec_name
 from streamsr.pipeline.enlarger import Enlarger, is_slow
 from streamsr.pipeline.plan import Plan, Previewing, Publishing
 from streamsr.pipeline.runner import Pipeline
 from streamsr.pipeline.statistics import Statistics
 from streamsr.quantities import output_pixel_aspect
-from streamsr.sinks.file import default_output, open_file_sink
+from streamsr.sinks.file import FileSink, default_output, open_file_sink
 from streamsr.sinks.sink import Sink
 from streamsr.sources.file import FileSource
 from streamsr.sources.locate import kind_of, open_source
+from streamsr.sources.source import Source
 
 log = logging.getLogger(__name__)
 
@@ -24,8 +26,12 @@ log = logging.getLogger(__name__)
 class Run:
     """The constructor opens everything, so what can fail at the start does. Then `execute` or `close` it."""
 
+    restored = 0  # Frames of the output that were made earlier.
+    can_resume = False  # Once the run has ended: whether another could go on from it.
+
     def __init__(self, plan: Plan) -> None:
         plan.recipe.check()
+        self.plan = plan
         kind = kind_of(plan.source)
         if plan.output is None and not plan.has_viewers and kind != "file":
             raise UsageError("say where the result should go: -o FILE, --preview or --publish ENDPOINT.")
@@ -39,17 +45,9 @@ class Run:
             self.output = plan.output
             if self.output is None and not plan.has_viewers:
                 self.output = str(default_output(Path(plan.source), self.enlarger.scale))
-            self._file = None
+            self._file: FileSink | None = None
             if self.output is not None:
-                self._file = open_file_sink(
-                    self.output,
-                    self.info,
-                    self.enlarger.size,
-                    plan.encoding,
-                    overwrite=plan.overwrite,
-                    carry=source if isinstance(source, FileSource) else None,
-                    recording=self.live,
-                )
+                source, self._file = self._connect(source, self.output)
                 undo.callback(self._file.close, False)
             viewers: dict[str, Sink] = {}
             if plan.publishing is not None:
@@ -70,8 +68,9 @@ class Run:
         )
 
     def execute(self, advance: Callable[[int], object] = lambda frames: None) -> None:
-        if self.live and is_slow(self.enlarger.method):
-            log.warning("%s is too slow for a live run: most frames will be dropped.", self.enlarger.method)
+        for kind, spec in self.plan.recipe.components() if self.live else ():
+            if is_slow(kind, spec):
+                log.warning("%s is too slow for a live run: most frames will be dropped.", spec_name(spec))
         self._unused.pop_all()
         self.pipeline.run(advance)
 
@@ -89,8 +88,24 @@ class Run:
         return self.statistics.recent() | self._methods()
 
     def summary(self) -> dict[str, Any]:
-        width, height = self.enlarger.size
+        width, height = (self._file and self._file.size) or self.enlarger.size
         return self.statistics.summary() | self._methods() | {"width": width, "height": height}
+
+    def _connect(self, source: Source, output: str) -> tuple[Source, FileSink]:
+        """What the pipeline is to read, and the file that it writes."""
+        return source, self._open_file(source, output)
+
+    def _open_file(self, source: Source, output: str, unfinished: Path | None = None) -> FileSink:
+        return open_file_sink(
+            output,
+            self.info,
+            self.enlarger.size,
+            self.plan.encoding,
+            overwrite=self.plan.overwrite,
+            carry=source if isinstance(source, FileSource) else None,
+            recording=self.live,
+            unfinished=unfinished,
+        )
 
     def _methods(self) -> dict[str, str]:
         return {"method": self.enlarger.method, "running": self.enlarger.running}
@@ -126,7 +141,7 @@ def _live_methods(current: str) -> list[str]:
 
     def fits(name: str) -> bool:
         try:
-            return not is_slow(name) and registry.create("methods", name) is not None
+            return not is_slow("methods", name) and registry.create("methods", name) is not None
         except StreamSRError:
             return False
 

@@ -84,7 +84,8 @@ def encoder_options(codec: av.Codec, encoding: Encoding, *, recording: bool = Fa
             if key in given and not set(given[key].split(",")) <= set(choices.split()):
                 raise UsageError(f"{codec.name} has no {key} {given[key]!r}. Choose from: {choices}.")
     if codec.name == "libx265":
-        add_parameters(options, "x265-params", "log-level=none")
+        # Its note in the header names the machine's threads, and segments must share one header.
+        add_parameters(options, "x265-params", "log-level=none:info=0")
     if codec.name == "libsvtav1":
         os.environ.setdefault("SVT_LOG", "0")  # It has no option to keep quiet.
     return options

@@ -22,7 +22,13 @@ log = logging.getLogger(__name__)
 
 
 class FileSink(Sink, Protocol):
-    kept: Path | None  # After closing: where the playable result is, whole or unfinished.
+    @property
+    def kept(self) -> Path | None:
+        """After closing: where the playable result is, whole or unfinished."""
+
+    @property
+    def size(self) -> tuple[int, int] | None:
+        """Of the pictures that are written, once that is known."""
 
 
 def open_file_sink(
@@ -34,11 +40,13 @@ def open_file_sink(
     overwrite: bool = False,
     carry: "FileSource | None" = None,
     recording: bool = False,
+    unfinished: Path | None = None,
 ) -> FileSink:
     """A sink for frames of `size`. "-" is standard output; a name with no suffix, or a closing /, a folder.
 
     `carry` supplies the sound, subtitles, chapters, attachments and tags. Open the sink before reading
-    its frames. A `recording` reaches the disk as it goes, and so survives a crash.
+    its frames. A `recording` reaches the disk as it goes, and so survives a crash. The work lies in
+    `unfinished`, by default a free name beside the target.
     """
     check_output_size(*size)
     if target == "":
@@ -51,17 +59,34 @@ def open_file_sink(
             raise UsageError("y4m is not compressed, so it takes no codec, crf or encoder option.")
         if target != "-":
             check_target(path, overwrite=overwrite, inputs=inputs)
-        sink = Y4mSink(None if target == "-" else path, info, size, overwrite=overwrite)
-    elif str(target).endswith(("/", os.sep)) or not (path.suffix or path.name.startswith(".")):
-        sink = PictureFolderSink(path, info, size, encoding, overwrite=overwrite, inputs=inputs)
+        sink = Y4mSink(
+            None if target == "-" else path, info, size, overwrite=overwrite, unfinished=unfinished
+        )
+    elif names_a_folder(target):
+        sink = PictureFolderSink(
+            path, info, size, encoding, overwrite=overwrite, inputs=inputs, unfinished=unfinished
+        )
     else:
         check_target(path, overwrite=overwrite, inputs=inputs)
         return VideoFileSink(
-            path, info, size, encoding, overwrite=overwrite, carry=carry, recording=recording
+            path,
+            info,
+            size,
+            encoding,
+            overwrite=overwrite,
+            carry=carry,
+            recording=recording,
+            unfinished=unfinished,
         )
     if carry and carry.has_sound_or_subtitles:
         log.warning("left out the audio and subtitles of %s: this output holds only pictures.", info.name)
     return sink
+
+
+def names_a_folder(target: str | Path) -> bool:
+    path = Path(target)
+    is_bare = not (path.suffix or path.name.startswith("."))
+    return path.suffix.lower() != ".y4m" and (is_bare or str(target).endswith(("/", os.sep)))
 
 
 def default_output(source: Path, scale: int) -> Path:

@@ -53,6 +53,7 @@ class Muxer:
 
     def write(self, packet: av.Packet) -> None:
         self.container.start_encoding()
+        self._keep_rising(packet)
         tick, pts = Fraction(packet.time_base), packet.pts or 0
         self._video_end = max(self._video_end or Fraction(0), (pts + (packet.duration or 0)) * tick)
         self._carry_until((pts if packet.dts is None else packet.dts) * tick)
@@ -71,6 +72,16 @@ class Muxer:
             log.warning("left out %d damaged packets of audio or subtitles.", self._refused)
         if self._pixel_aspect != 1 and self._video_end is not None:
             write_pixel_aspect(self._path, self._pixel_aspect)
+
+    def _keep_rising(self, packet: av.Packet) -> None:
+        """A new encoder guesses when its first packets are decoded, too early if the frame rate falls."""
+        if packet.dts is None or packet.pts is None:
+            return
+        last = self._last_dts.get(self._video.index)
+        if last is not None and packet.dts <= last:
+            packet.dts = last + 1
+            packet.pts = max(packet.pts, packet.dts)
+        self._last_dts[self._video.index] = packet.dts
 
     def _carry_until(self, time: Fraction | None) -> None:
         for stream, packet in self._carried.until(time) if self._carried else ():

@@ -2,11 +2,11 @@
 
 import io
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import av
 
@@ -14,7 +14,7 @@ from streamsr.errors import OutputError, UsageError
 from streamsr.sinks.codecs import find_encoder
 from streamsr.sinks.encoding import Encoding
 from streamsr.sinks.sink import Delivery
-from streamsr.sinks.unfinished import claim_unfinished, writing
+from streamsr.sinks.unfinished import claim_unfinished, namesake, resume_folder, writing
 from streamsr.sinks.video_encoder import VideoEncoder
 
 if TYPE_CHECKING:
@@ -36,8 +36,10 @@ class PictureFolderSink:
         *,
         overwrite: bool,
         inputs: Sequence[Path],
+        unfinished: Path | None = None,
     ) -> None:
         self.kept: Path | None = None
+        self.size = size
         self._folder, self._overwrite, self._count = folder, overwrite, 0
         codec = find_encoder(encoding.codec or "png")
         if codec.name not in _SUFFIXES:
@@ -49,11 +51,8 @@ class PictureFolderSink:
         self._encoder = VideoEncoder(self._container, codec, info, size, encoding)
         self._is_open = False
         with writing(folder):
-            self._check(inputs)
-            # Inside a folder that exists, since it may be another disk or the only place that is writable.
-            self._unfinished = claim_unfinished(
-                folder / "pictures" if folder.is_dir() else folder, folder=True
-            )
+            self._check(inputs, {unfinished, resume_folder(folder)})
+            self._unfinished = claim_unfinished(namesake(folder), unfinished, folder=True)
 
     def write(self, delivery: Delivery) -> None:
         with writing(self._folder):
@@ -61,6 +60,23 @@ class PictureFolderSink:
                 self._encoder.open(delivery.frame, delivery.original)
                 self._is_open = True
             self._save(self._encoder.encode(delivery.frame, Fraction(0)))
+
+    def mark(self) -> dict[str, Any]:
+        """How far the folder has come, for `restore`."""
+        self._save(self._encoder.flush())
+        return {"pictures": self._count}
+
+    def restore(self, mark: Mapping[str, Any]) -> bool:
+        """Cut the unfinished folder back to a mark, if it reaches that far. An empty mark is its start."""
+        wanted = {f"{number + 1:06}{self._suffix}" for number in range(mark.get("pictures", 0))}
+        found = [path for path in self._unfinished.iterdir() if _OUR_NAMES.fullmatch(path.name)]
+        if not wanted <= {path.name for path in found if path.stat().st_size}:
+            return False
+        for path in found:
+            if path.name not in wanted:
+                path.unlink()
+        self._count = len(wanted)
+        return True
 
     def close(self, complete: bool) -> None:
         try:
@@ -75,7 +91,7 @@ class PictureFolderSink:
             if self._unfinished.exists():
                 self.kept = self._unfinished
 
-    def _check(self, inputs: Sequence[Path]) -> None:
+    def _check(self, inputs: Sequence[Path], own: set[Path | None]) -> None:
         folder = self._folder
         if not folder.exists():
             if not folder.parent.is_dir():
@@ -88,7 +104,7 @@ class PictureFolderSink:
             at_risk = any(_OUR_NAMES.fullmatch(p.name) and p.parent == folder.resolve() for p in pictures)
             if at_risk or folder.samefile(source):
                 raise OutputError(f"{folder} is also the input. Choose another name.")
-        if not self._overwrite and any(folder.iterdir()):
+        if not self._overwrite and any(path not in own for path in folder.iterdir()):
             raise OutputError(
                 f"{folder} already exists and is not empty. Pass --overwrite to replace its pictures."
             )

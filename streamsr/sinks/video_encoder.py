@@ -1,6 +1,8 @@
 """Frames in, packets out."""
 
+import io
 import logging
+import zlib
 from fractions import Fraction
 from typing import TYPE_CHECKING, cast
 
@@ -50,10 +52,32 @@ class VideoEncoder:
         self.stream = cast(VideoStream, container.add_stream(codec.name, self._rate))
         self._durations: dict[int, int] = {}
         self._last_pts = -1
+        self._coder: VideoStream | None = self.stream  # None after a flush.
+        self._scratch: OutputContainer | None = None  # It owns the coder that follows a flush.
 
     def open(self, sample: av.VideoFrame, original: av.VideoFrame | None = None) -> None:
         """Prepare for frames like `sample`. `original` is the frame that it was made from."""
-        name, context = self._codec.name, self.stream.codec_context
+        if original is not None:
+            carry_side_data(original, self._codec.name, self._options)
+        self._sample = sample
+        self._start(self.stream)
+        self._chain: FilterChain[av.VideoFrame] | None = None
+        if original is not None:
+            self._report_losses(sample)
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.stream.codec_context.width, self.stream.codec_context.height
+
+    @property
+    def signature(self) -> str:
+        """Packets of two open encoders can share a stream if this is the same."""
+        context = self.stream.codec_context
+        header = zlib.crc32(context.extradata or b"")
+        return f"{self._codec.name} {context.width}x{context.height} {context.pix_fmt} {header:08x}"
+
+    def _start(self, stream: VideoStream) -> None:
+        name, context, sample = self._codec.name, stream.codec_context, self._sample
         pixels = pixel_format(self._codec, sample.format.name, self._encoding)
         width, height = self._size
         if needs_even_size(self._codec, pixels):
@@ -62,7 +86,7 @@ class VideoEncoder:
         context.colorspace, context.color_range = _matrix_and_range(sample, pixels)
         context.color_primaries, context.color_trc = sample.color_primaries, sample.color_trc
         context.sample_aspect_ratio = self.pixel_aspect
-        self.stream.time_base = context.time_base = self._time_base = self._choose_time_base(sample)
+        stream.time_base = context.time_base = self._time_base = self._choose_time_base(sample)
         context.thread_type = "SLICE" if self._recording else "AUTO"
         if self._recording:
             context.gop_size = max(1, round(_RECORDING_GOP * self._rate))
@@ -70,9 +94,6 @@ class VideoEncoder:
             context.max_b_frames = 0  # AVI has no place for the order in which frames are shown.
         if name == "libx265" and self._format in ("mp4", "mov"):
             context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1.
-        if original is not None:
-            carry_side_data(original, name, self._options)
-            self._report_losses(sample)
         context.options = {"chroma_sample_location": self._info.chroma_siting, **self._options}
         try:
             context.open()
@@ -85,7 +106,6 @@ class VideoEncoder:
         for key in context.options:
             if key in self._encoding.options or (key == "crf" and self._encoding.crf is not None):
                 raise UsageError(f"{name} has no option {key!r}.")
-        self._chain: FilterChain[av.VideoFrame] | None = None
 
     def encode(self, frame: av.VideoFrame, start: Fraction, end: Fraction | None = None) -> list[av.Packet]:
         """The packets that are ready, timed from `start`. That and `end` are seconds on the frame's clock."""
@@ -99,10 +119,19 @@ class VideoEncoder:
         pts = self._last_pts = max(round((time - start) / self._time_base), self._last_pts + 1)
         converted.pts, converted.time_base, converted.pict_type = pts, self._time_base, PictureType.NONE
         converted.duration = self._durations[pts] = max(1, round((until - start) / self._time_base) - pts)
-        return self._timed(self.stream.encode(converted))
+        if self._coder is None:
+            self._scratch = av.open(io.BytesIO(), "w", format=self._format)
+            self._coder = cast(VideoStream, self._scratch.add_stream(self._codec.name, self._rate))
+            self._start(self._coder)
+        return self._timed(self._coder.encode(converted))
 
     def flush(self) -> list[av.Packet]:
-        return self._timed(self.stream.encode(None))
+        """The packets still held. More frames may follow, and will not depend on the earlier ones."""
+        coder, self._coder = self._coder, None
+        packets = self._timed(coder.encode(None)) if coder is not None and self._last_pts >= 0 else []
+        if self._scratch is not None:
+            self._scratch.close()
+        return packets
 
     def _timed(self, packets: list[av.Packet]) -> list[av.Packet]:
         """Encoders forget durations, and a container needs the last frame's."""

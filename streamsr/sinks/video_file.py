@@ -1,6 +1,7 @@
 """A video file."""
 
 import io
+from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from fractions import Fraction
 from pathlib import Path
@@ -34,12 +35,12 @@ class VideoFileSink:
         overwrite: bool,
         carry: "FileSource | None",
         recording: bool,
+        unfinished: Path | None = None,
     ) -> None:
         self.kept: Path | None = None
         self._path, self._overwrite, self._recording = path, overwrite, recording
         kind = container_for(path)
-        usual = kind.deep_video if kind.deep_video and carry and carry.bits > 8 else kind.video
-        codec = find_encoder(encoding.codec or usual)
+        codec = choose_codec(kind, encoding, carry.bits if carry else 8)
         check_encoding(kind, codec, info, size, encoding)
         self._has_begun = self._has_failed = False
         with writing(path), ExitStack() as undo:
@@ -48,13 +49,13 @@ class VideoFileSink:
                 undo.callback(companions.close)
             self._start: Fraction | None = companions.start if companions else None
             self._end: Fraction | None = companions.end if companions else None
-            self._unfinished = claim_unfinished(path)
+            self._unfinished = claim_unfinished(path, unfinished)
             undo.callback(self._unfinished.unlink)
             self._muxer = Muxer(self._unfinished, kind, recording=recording)
-            self._encoder = VideoEncoder(
+            self.encoder = VideoEncoder(
                 self._muxer.container, codec, info, size, encoding, recording=recording
             )
-            self._muxer.begin(self._encoder.stream, companions, self._encoder.pixel_aspect)
+            self._muxer.begin(self.encoder.stream, companions, self.encoder.pixel_aspect)
             undo.pop_all()
 
     def write(self, delivery: Delivery) -> None:
@@ -64,12 +65,26 @@ class VideoFileSink:
         self._has_failed = True
         with writing(self._path):
             if not self._has_begun:
-                self._encoder.open(frame, delivery.original)
-                self._has_begun = True
+                self.begin(frame, delivery.original)
             # A recording may play its file again and again, past the selected end.
-            for packet in self._encoder.encode(frame, self._start, None if self._recording else self._end):
+            self.put(self.encoder.encode(frame, self._start, None if self._recording else self._end))
+
+    def begin(self, sample: av.VideoFrame, original: av.VideoFrame) -> None:
+        """Open the encoder, as the first `write` otherwise does."""
+        self.encoder.open(sample, original)
+        self._has_begun = True
+
+    def put(self, packets: Iterable[av.Packet]) -> None:
+        """Add packets of `encoder`, or of one with its signature."""
+        self._has_failed = True
+        with writing(self._path):
+            for packet in packets:
                 self._muxer.write(packet)
         self._has_failed = False
+
+    @property
+    def size(self) -> tuple[int, int] | None:
+        return self.encoder.size if self._has_begun else None
 
     def close(self, complete: bool) -> None:
         complete &= self._has_begun and not self._has_failed
@@ -94,8 +109,12 @@ class VideoFileSink:
             if self._companions:
                 closing.callback(self._companions.close)
             closing.callback(self._muxer.close, whole=whole)
-            for packet in self._encoder.flush() if self._has_begun else ():
+            for packet in self.encoder.flush() if self._has_begun else ():
                 self._muxer.write(packet)
+
+
+def choose_codec(kind: Container, encoding: Encoding, bits: int) -> av.Codec:
+    return find_encoder(encoding.codec or (kind.deep_video if kind.deep_video and bits > 8 else kind.video))
 
 
 def check_encoding(

@@ -1,15 +1,17 @@
 """Uncompressed YUV4MPEG2, to a pipe or a file."""
 
 import os
+from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import av
 from av.video.reformatter import ColorRange
 
 from streamsr.errors import UsageError
+from streamsr.filter_chain import FilterChain
 from streamsr.planes import planes_of, working_layout
 from streamsr.quantities import output_pixel_aspect
 from streamsr.safe_files import give_final_name
@@ -32,9 +34,16 @@ class Y4mSink:
     """
 
     def __init__(
-        self, path: Path | None, info: "SourceInfo", size: tuple[int, int], *, overwrite: bool
+        self,
+        path: Path | None,
+        info: "SourceInfo",
+        size: tuple[int, int],
+        *,
+        overwrite: bool,
+        unfinished: Path | None = None,
     ) -> None:
         self.kept: Path | None = None
+        self.size = size
         self._path, self._info, self._overwrite = path, info, overwrite
         self._name = path or "standard output"
         self._aspect = output_pixel_aspect(info, *size)
@@ -44,14 +53,16 @@ class Y4mSink:
         self._due = 0.0  # The time of the next frame of the output.
         if path is not None:
             with writing(path):
-                self._unfinished = claim_unfinished(path)
+                self._unfinished = claim_unfinished(path, unfinished)
                 self._descriptor = os.open(self._unfinished, os.O_WRONLY | getattr(os, "O_BINARY", 0))
         elif os.isatty(_STANDARD_OUTPUT):
             raise UsageError("standard output is a terminal. Pipe it into a player, or name a file.")
 
     def write(self, delivery: Delivery) -> None:
         frame, rate = delivery.frame, float(self._info.rate)
-        frame = frame.reformat(format=working_layout(frame.format.name).name)
+        if (pixels := working_layout(frame.format.name).name) != frame.format.name:
+            # Not `reformat`, which meanwhile rewrites the tags of a frame that other sinks share.
+            (frame,) = FilterChain(frame, [f"format={pixels}"]).push(frame)
         time = self._due if frame.time is None else frame.time
         with writing(self._name):
             if not self._previous:
@@ -65,6 +76,24 @@ class Y4mSink:
             picture = b"".join([b"FRAME\n", *(plane.tobytes() for plane in planes_of(frame))])
             self._send(picture)
             self._previous, self._due = picture, self._due + 1 / rate
+
+    def mark(self) -> dict[str, Any]:
+        """How far the file has come, for `restore`."""
+        os.fsync(self._descriptor)
+        length = os.lseek(self._descriptor, 0, os.SEEK_CUR)
+        return {"bytes": length, "frame_bytes": len(self._previous), "due": self._due}
+
+    def restore(self, mark: Mapping[str, Any]) -> bool:
+        """Cut the unfinished file back to a mark, if it reaches that far. An empty mark is its start."""
+        length, frame_bytes = mark.get("bytes", 0), mark.get("frame_bytes", 0)
+        if self._unfinished is None or self._unfinished.stat().st_size < length:
+            return False
+        with self._unfinished.open("rb") as file:
+            file.seek(length - frame_bytes)
+            self._previous, self._due = file.read(frame_bytes), mark.get("due", 0.0)
+        os.ftruncate(self._descriptor, length)
+        os.lseek(self._descriptor, length, os.SEEK_SET)
+        return True
 
     def close(self, complete: bool) -> None:
         if self._path is None or self._unfinished is None:

@@ -56,6 +56,7 @@ class Conformer:
     """
 
     info: SourceInfo
+    _clock: Clock
 
     def __init__(
         self, name: str, selection: Selection, stream: VideoStream | None = None, rate: Fraction | None = None
@@ -95,6 +96,12 @@ class Conformer:
         self._kind = _Kind(0, 0, "", self._colour, (), False)  # Matches no frame, so pushing may go on.
         return ready
 
+    def restart(self, stream: VideoStream | None) -> None:
+        """Go on elsewhere in the same video. What the first frame has settled stays."""
+        self._stream, self._chain, self._last_pts = stream, None, None
+        self._kind = _Kind(0, 0, "", self._colour, (), self._began_interlaced)
+        self._clock = Clock(self._clock.time_base, self._rate)
+
     def _kind_of(self, frame: av.VideoFrame) -> _Kind:
         # The filter stays once it is needed: it lets progressive frames through.
         flagged = frame.interlaced_frame or (self._kind is not None and self._kind.deinterlace)
@@ -112,7 +119,7 @@ class Conformer:
                 raise UsageError(f"the crop {crop} does not fit in {self._name}, which is {width}x{height}.")
             width, height = crop.width, crop.height
         self._layout = _yuv_layout(frame.format)
-        self._colour = kind.colour.as_yuv()
+        self._colour, self._began_interlaced = kind.colour.as_yuv(), kind.deinterlace
         self._clock = Clock(frame.time_base and Fraction(frame.time_base), self._rate)
         self._first_coded_aspect = self._coded_aspect() or 1
         aspect = Fraction((self._stream and self._stream.sample_aspect_ratio) or 1)

@@ -41,6 +41,7 @@ class FileSource:
     info: SourceInfo
     start: Fraction
     end: Fraction | None
+    reports_damage = True  # Whether reaching the end calls `report_damage`.
 
     def __init__(
         self,
@@ -58,6 +59,7 @@ class FileSource:
         self._reader: VideoReader | PictureReader | None = None
         self._pipe: Pipe | None = None
         self._next: av.VideoFrame | None = None
+        self._conformer: Conformer | None = None
         try:
             given = opened or self._locate()
             if isinstance(given, Pipe):
@@ -80,6 +82,42 @@ class FileSource:
             finally:
                 if self._is_closed:
                     self.close()
+
+    def jump(self, time: Fraction) -> None:
+        """Make `frames` begin again at this time, in the size and format that it had. Not for a pipe.
+
+        Timestamps that had to be mended may come out otherwise, unless `time` is `start` or earlier.
+        """
+        is_later = time > self.start
+        with self._lock:
+            old, conformer = self._reader, self._conformer
+            if old and conformer and self.path and not self._is_closed:
+                later = replace(self._selection, start=float(time - old.zero)) if is_later else None
+                reader = self._reader = self._reader_of(self.path, later or self._selection)
+                old.close()
+                conformer.restart(reader.stream)
+                self._selected = self._from(reader, time) if is_later else self._select(reader)
+                self._next = next(self._selected, None)
+        if self._is_closed:
+            self.close()
+
+    @property
+    def damaged(self) -> int:
+        """The frames that could not be decoded, since the last jump."""
+        return reader.damaged if (reader := self._reader) else 0
+
+    def report_damage(self, damaged: int) -> None:
+        reader = self._reader
+        if reader is None or self._is_closed:
+            return
+        frames = f"{damaged} frame{'' if damaged == 1 else 's'} could not be decoded in full"
+        if reader.stops_short_at is not None:
+            also = f", and {frames}" if damaged else ""
+            log.warning(
+                "%s is truncated: it breaks off at %.2f s%s.", self._name, reader.stops_short_at, also
+            )
+        elif damaged:
+            log.warning("%s is damaged: %s.", self._name, frames)
 
     def companions(self) -> Companions | None:
         """The sound, subtitles, chapters and tags. Ask before reading frames, since a pipe cannot go back."""
@@ -127,21 +165,25 @@ class FileSource:
                 pipe.stopped = True
                 raise
 
+    def _reader_of(
+        self, given: Path | Pipe | InputContainer, selection: Selection
+    ) -> VideoReader | PictureReader:
+        if isinstance(given, Path) and given.is_dir():
+            return PictureReader(given, self._name, selection)
+        return VideoReader(given, self._name, selection)
+
     def _open(self, given: Path | Pipe | InputContainer) -> None:
         selection = self._selection
-        reader: VideoReader | PictureReader
-        if isinstance(given, Path) and given.is_dir():
-            reader = self._reader = PictureReader(given, self._name, selection)
-        else:
-            reader = self._reader = VideoReader(given, self._name, selection)
+        reader = self._reader = self._reader_of(given, selection)
+        self.can_seek = reader.can_seek
         streams = reader.stream.container.streams if reader.stream else ()
         self.has_sound_or_subtitles = any(stream.type in ("audio", "subtitle") for stream in streams)
         self.start = reader.zero + _exact(selection.start or 0)
         self.end = self.start + _exact(selection.duration) if selection.duration else None
-        self._selected = self._select(reader, self.start if selection.start else None)
-        self._next = next(self._selected)
+        self._selected = self._select(reader)
+        self._next = self.first_frame = next(self._selected)
         self.bits = working_layout(self._next.format.name).bits
-        first = _time(self._next)
+        first = frame_time(self._next)
         if selection.start:
             # The result should open on a picture, not on a moment of nothing.
             self.start = first if 0 < first - self.start <= _NOTICEABLE_WAIT else self.start
@@ -150,9 +192,9 @@ class FileSource:
         self.info = replace(self.info, frames=self._estimate_frames(reader))
 
     def _conformed(self, reader: VideoReader | PictureReader) -> Iterator[av.VideoFrame]:
-        conformer = None
+        conformer = self._conformer
         for frame in reader.frames():
-            conformer = conformer or Conformer(self._name, self._selection, reader.stream)
+            conformer = self._conformer = conformer or Conformer(self._name, self._selection, reader.stream)
             ready = conformer.push(frame)
             if not hasattr(self, "info"):
                 self.info = conformer.info
@@ -161,10 +203,18 @@ class FileSource:
             raise undecodable(None if self._pipe else self.path, self._selection.stream, self._name)
         yield from conformer.flush()
 
-    def _select(self, reader: VideoReader | PictureReader, start: Fraction | None) -> Iterator[av.VideoFrame]:
+    def _from(self, reader: VideoReader | PictureReader, start: Fraction) -> Iterator[av.VideoFrame]:
+        for frame in self._conformed(reader):
+            if self.end is not None and frame_time(frame) + _ROUNDING >= self.end:
+                return
+            if frame_time(frame) >= start:
+                yield frame
+
+    def _select(self, reader: VideoReader | PictureReader) -> Iterator[av.VideoFrame]:
+        start = reader.zero + _exact(self._selection.start) if self._selection.start else None
         on_screen, count = None, 0
         for frame in self._conformed(reader):
-            time = _time(frame) + _ROUNDING
+            time = frame_time(frame) + _ROUNDING
             if start is not None and time < start:
                 on_screen = frame
                 continue
@@ -180,25 +230,15 @@ class FileSource:
             yield frame
             count += 1
         if on_screen and start is not None:
-            over = _time(on_screen) + on_screen.duration * Fraction(on_screen.time_base or 0)
+            over = frame_time(on_screen) + on_screen.duration * Fraction(on_screen.time_base or 0)
             if over <= start + _ROUNDING:
                 length = float(over - reader.zero)
                 raise UsageError(f"the start is past the end of {self._name}, which lasts {length:.2f} s.")
             yield on_screen
         elif not count:
             raise UsageError(f"{self._name} has no frame in the selected time. Choose a longer duration.")
-        if not self._is_closed:
-            self._report_damage(reader)
-
-    def _report_damage(self, reader: VideoReader | PictureReader) -> None:
-        frames = f"{reader.damaged} frame{'' if reader.damaged == 1 else 's'} could not be decoded in full"
-        if reader.stops_short_at is not None:
-            also = f", and {frames}" if reader.damaged else ""
-            log.warning(
-                "%s is truncated: it breaks off at %.2f s%s.", self._name, reader.stops_short_at, also
-            )
-        elif reader.damaged:
-            log.warning("%s is damaged: %s.", self._name, frames)
+        if self.reports_damage:
+            self.report_damage(reader.damaged)
 
     def _estimate_frames(self, reader: VideoReader | PictureReader) -> int | None:
         whole, stream = reader.duration, reader.stream
@@ -214,5 +254,5 @@ def _exact(seconds: float) -> Fraction:
     return Fraction(seconds).limit_denominator(10**7)
 
 
-def _time(frame: av.VideoFrame) -> Fraction:
+def frame_time(frame: av.VideoFrame) -> Fraction:
     return (frame.pts or 0) * Fraction(frame.time_base or 0)

@@ -33,15 +33,16 @@ class PictureReader:
     stream = None
     stops_short_at = None
     zero = Fraction(0)
+    can_seek = True
 
     def __init__(self, folder: Path, name: str, selection: Selection) -> None:
         if selection.stream:
             raise UsageError(f"{name} is a folder of pictures, so it has no video stream {selection.stream}.")
         try:
-            found = [p for p in folder.iterdir() if p.suffix.lower() in _SUFFIXES and p.is_file()]
+            found = [p for p in folder.iterdir() if is_picture(p)]
         except OSError as error:
             raise InputError(f"cannot read {name}: {error.strerror}.") from error
-        self._paths = sorted((path for path in found if not path.name.startswith(".")), key=_natural_order)
+        self._paths = sorted(found, key=_natural_order)
         if not self._paths:
             raise InputError(f"{name} is a folder with no pictures in it.")
         self._first = min(int((selection.start or 0) * DEFAULT_RATE), len(self._paths) - 1)
@@ -64,6 +65,10 @@ class PictureReader:
 
     def close(self) -> None:
         """No picture stays open."""
+
+
+def is_picture(path: Path) -> bool:
+    return path.suffix.lower() in _SUFFIXES and not path.name.startswith(".") and path.is_file()
 
 
 def _read(path: Path) -> av.VideoFrame:

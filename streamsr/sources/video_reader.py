@@ -55,6 +55,11 @@ class VideoReader:
         return self._bad_frames + self._demuxer.errors
 
     @property
+    def can_seek(self) -> bool:
+        """Whether a later start is reached without reading all that comes before it."""
+        return not self._demuxer.may_break and self.stream.start_time is not None
+
+    @property
     def duration(self) -> float | None:
         if self.stream.duration and self.stream.time_base:
             return float(self.stream.duration * self.stream.time_base)

@@ -76,6 +76,12 @@ def test_a_real_video_is_upscaled_with_its_sound_statistics_and_one_closing_line
     assert sorted(path.name for path in tmp_path.iterdir()) == ["out.mp4", "s.json"]
 
 
+def test_threads_also_limits_opencv():
+    code = "from streamsr.cli.flags import recipe_of; recipe_of(2, None, 'lms', 'dis', None, 7)"
+    line = [sys.executable, "-c", f"{code}; import cv2; print(cv2.getNumThreads())"]
+    assert subprocess.check_output(line, text=True) == "7\n"
+
+
 def test_help_loads_nothing_heavy():
     run = streamsr("upscale", "--help", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"})
     assert "--camera-size" in run.stdout

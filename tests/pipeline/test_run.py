@@ -1,6 +1,7 @@
 import socket
 import threading
 import time
+from dataclasses import replace
 from itertools import takewhile
 
 import av
@@ -10,6 +11,7 @@ from streamsr.errors import InputError, OutputError, UsageError
 from streamsr.pipeline.enlarger import Recipe
 from streamsr.pipeline.plan import Plan, Previewing, Publishing
 from streamsr.pipeline.run import Run
+from streamsr.quantities import Crop
 from streamsr.reconstruct.lanczos import Lanczos
 from streamsr.sources.camera import Camera, CameraSource
 from streamsr.sources.selection import Selection
@@ -50,6 +52,19 @@ def test_a_slow_method_gets_a_warning_in_a_live_run_only(monkeypatch, caplog, tm
     assert "too slow" not in caplog.text
     Run(Plan(CLIP, None, LANCZOS, Selection(duration=0.1), publishing=ANY_PORT)).execute()
     assert "lanczos is too slow for a live run" in caplog.text
+
+
+def test_a_slow_registration_gets_a_warning_too(monkeypatch, caplog):
+    monkeypatch.setattr("streamsr.motion.blocks.Blocks.slow", True, raising=False)
+    Run(Plan(CLIP, None, LANCZOS, Selection(duration=0.1), publishing=ANY_PORT)).execute()
+    assert "blocks is too slow for a live run" in caplog.text
+
+
+def test_the_summary_gives_the_size_that_was_encoded(tmp_path):
+    recipe, selection = replace(LANCZOS, scale=3), Selection(duration=0.1, crop=Crop(33, 21, 0, 0))
+    run = Run(Plan(CLIP, str(tmp_path / "out.mp4"), recipe, selection))
+    run.execute()
+    assert (run.summary()["width"], run.summary()["height"]) == (98, 62)
 
 
 def test_the_method_is_switched_while_frames_flow():

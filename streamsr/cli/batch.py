@@ -1,0 +1,67 @@
+"""`streamsr batch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamsr.cli import flags
+from streamsr.cli.console import be_quiet
+from streamsr.cli.flags import Deinterlace, flag
+from streamsr.errors import UsageError
+from streamsr.registry import DEFAULT_METHOD, DEFAULT_MOTION
+
+
+def command(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Videos, and folders of them.")],
+    output: Annotated[Path, flag("--output -o", "FOLDER", "Where the results go.")],
+    workers: Annotated[
+        int | None, flag("--workers", "N", "Start so many Dask workers on this machine.", min=1)
+    ] = None,
+    scheduler: Annotated[
+        str | None, flag("--scheduler", "ADDRESS", "Join a Dask cluster that sees the same paths.")
+    ] = None,
+    scale: flags.Scale = None,
+    size: flags.Size = None,
+    method: flags.Method = DEFAULT_METHOD,
+    motion: flags.Motion = DEFAULT_MOTION,
+    filters: flags.Filters = None,
+    deinterlace: flags.Deinterlacing = Deinterlace.auto,
+    container: Annotated[
+        str | None, flag("--container", "NAME", "mp4, mkv, mov or webm.  [default: the input's, else mp4]")
+    ] = None,
+    codec: flags.Codec = None,
+    crf: flags.Crf = None,
+    encoder_options: flags.EncoderOptions = None,
+    overwrite: Annotated[bool, flag("--overwrite", None, "Do finished files again.")] = False,
+    threads: Annotated[
+        int | None, flag("--threads", "N", "Threads that upscale, in each worker.  [default: its cores]")
+    ] = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Upscale many files, here or on a Dask cluster.
+
+    Files keep their paths within the folders that are given. Run the same command again to go on after a
+    stop: finished files are skipped, and unfinished ones resumed.
+    """
+    if quiet:
+        be_quiet()
+    if workers is not None and scheduler is not None:
+        raise UsageError("--workers starts a cluster and --scheduler joins one. Give one of them.")
+
+    from streamsr.cli.batching import carry_out
+    from streamsr.pipeline.plan import Plan
+    from streamsr.sources.selection import Selection
+    from streamsr.workers import default_threads
+
+    if workers is not None and threads is None:
+        threads = max(1, default_threads() // workers)
+    settings = Plan(
+        "",
+        recipe=flags.recipe_of(scale, size, method, motion, filters, threads),
+        selection=Selection(deinterlace=deinterlace.value),
+        encoding=flags.encoding_of(codec, crf, encoder_options),
+        overwrite=overwrite,
+    )
+    if not carry_out(inputs, output, container, settings, workers=workers, scheduler=scheduler, quiet=quiet):
+        raise typer.Exit(1)

@@ -1,0 +1,1 @@
+"""Files in resumable segments, and batches of them."""
