@@ -20,9 +20,11 @@ from streamsr import StreamSRError
 from streamsr.reconstruct.network import cues_of
 from streamsr.safe_files import new_file
 
-WIDTHS = {2: [12, 12, 12], 3: [20, 20, 20], 4: [24, 24, 24]}
+WIDTHS = {2: [16, 16, 16], 3: [20, 20, 20], 4: [24, 24, 24]}
 BATCH, CROP = 16, 36
 PEAK_RATE = 4e-3
+# From this share of the steps on, harm to a crop counts this much extra: a little less gain, fewer losses.
+CAUTION_FROM, CAUTION = 0.6, 3.0
 CHECKPOINT_STEPS = 1000
 
 
@@ -66,7 +68,7 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
     optimiser, done = Soap(model.parameters()), 0
     checkpoint = (
         options.work
-        / f"checkpoint-{_key(options, 'scale', 'clips', 'seed', 'footage', 'widths', 'steps')}.pt"
+        / f"checkpoint-{_key(options, 'scale', 'clips', 'seed', 'footage', 'widths', 'steps', 'floor')}.pt"
     )
     if checkpoint.exists():
         done, weights, moments = torch.load(checkpoint, weights_only=True)
@@ -82,9 +84,12 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
             (model(inputs, cues) - errors).square().mean((1, 2, 3)),
         )
         # Fidelity alone, in decibels. The floor keeps flat and easy crops from drawing all the effort.
-        floor = 0.3 * before + 2
+        floor = 0.3 * before + options.floor
+        loss = ((after + floor) / (before + floor)).log()
+        if step > CAUTION_FROM * options.steps:
+            loss = loss + CAUTION * loss.relu()
         optimiser.zero_grad()
-        (after + floor).log().mean().backward()
+        loss.mean().backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
         optimiser.advance(PEAK_RATE * min(step / 100, 1.005 - step / options.steps), step)
         gains.append(10 * ((before + 1) / (after.detach() + 1)).log10().mean().item())
@@ -108,6 +113,7 @@ def main() -> None:
     parser.add_argument("--widths", type=int, nargs="+", help="the channels of each hidden layer")
     parser.add_argument("--clips", type=int, default=4000)
     parser.add_argument("--steps", type=int, default=60000)
+    parser.add_argument("--floor", type=float, default=8, help="a squared error under which little is at stake")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument(
