@@ -1,4 +1,8 @@
-"""A stack of 3×3 convolutions, run a row at a time so that no layer's output leaves the cache."""
+"""A stack of 3×3 convolutions, run four rows at a time so that no layer's output leaves the cache.
+
+Down the picture they use Winograd's F(4, 3) (Lavin and Gray 2016): four output rows from six
+products in place of twelve. Each layer's blocks of four lie one row above those of the layer before.
+"""
 
 import numba
 import numpy as np
@@ -25,7 +29,10 @@ from streamsr.kernels.vector import (
 )
 
 GROUP = 4  # Output channels that are summed together, sharing each load.
-ROWS_KEPT = 3
+BLOCK = 4
+ROWS_KEPT = 6
+# Turns three taps down the picture into the six that multiply the transformed rows.
+TAP_TRANSFORM = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
 # The sums of a group must stay in registers: 16 of AVX-512's 32, 12 of AVX2's 16, 24 of NEON's 32.
 _FEATURES = numba.config.CPU_FEATURES
 SPAN = (
@@ -36,7 +43,7 @@ SPAN = (
 _load_span = loader(SPAN)
 
 # A row for each layer, the inputs being layer 0: its channels, its first row in the work space, its first
-# column of controls, and its first row of taps.
+# column of controls, and its first row of taps. The two spare layers at the end are work space only.
 Layout = NDArray[np.int64]
 
 
@@ -75,41 +82,81 @@ def _add_phases(
 
 
 @inline
-def _activate(total: Vector, controls: Plane, channel: int) -> Vector:
-    value = total * controls[0, channel] + controls[1, channel]
-    return maximum(value, 0) + minimum(value, 0) * controls[2, channel]
+def _activate(total: Vector, control: tuple[float, float, float]) -> Vector:
+    gain, bias, slope = control
+    value = total * gain + bias
+    return maximum(value, 0) + minimum(value, 0) * slope
 
 
 @inline
-def _convolve_row(
-    work: Plane, layout: Layout, layer: int, taps: Plane, controls: Plane, y: int, rows: int, columns: int
-) -> None:
-    inputs, source = layout[layer - 1, 0], layout[layer - 1, 1]
-    outputs, target = layout[layer, 0], layout[layer, 1] + y % ROWS_KEPT * layout[layer, 0]
-    above = source + clamp(y - 1, rows) % ROWS_KEPT * inputs
-    own, below = source + y % ROWS_KEPT * inputs, source + clamp(y + 1, rows) % ROWS_KEPT * inputs
-    for x in range(0, columns, SPAN):
-        tap = np.uint64(layout[layer, 3])
-        for group in range(0, outputs, GROUP):
-            a = b = c = d = maximum(minimum(_load_span(work, own, x), 0), 0)
-            for start in (above, own, below):
-                for row in range(start, start + inputs):
-                    for dx in range(3):
-                        values = _load_span(work, row, x + dx - 1)
-                        a += values * taps[tap, dx * GROUP]
-                        b += values * taps[tap, dx * GROUP + 1]
-                        c += values * taps[tap, dx * GROUP + 2]
-                        d += values * taps[tap, dx * GROUP + 3]
-                    tap += np.uint64(1)
-            channel = layout[layer, 2] + group
-            store(work, target + group, x, _activate(a, controls, channel))
-            store(work, target + group + 1, x, _activate(b, controls, channel + 1))
-            store(work, target + group + 2, x, _activate(c, controls, channel + 2))
-            store(work, target + group + 3, x, _activate(d, controls, channel + 3))
+def _kept(layout: Layout, layer: int, y: int) -> int:
+    """The row of the work space that holds a layer's first channel at picture row y."""
+    return layout[layer, 1] + y % ROWS_KEPT * layout[layer, 0]
+
+
+@inline
+def _transform_inputs(work: Plane, layout: Layout, layer: int, top: int, rows: int, x: int) -> None:
+    """Mix the six rows around a block, from column x - 1, into the first spare layer."""
+    count, to = layout[layer, 0], layout[-2, 1]
+    r0, r1 = _kept(layout, layer, clamp(top - 1, rows)), _kept(layout, layer, clamp(top, rows))
+    r2, r3 = _kept(layout, layer, clamp(top + 1, rows)), _kept(layout, layer, clamp(top + 2, rows))
+    r4, r5 = _kept(layout, layer, clamp(top + 3, rows)), _kept(layout, layer, clamp(top + 4, rows))
+    for i in range(count):
+        for column in range(0, SPAN + 2, LANES):
+            at = x + column - 1
+            a, b, c = load(work, r0 + i, at), load(work, r1 + i, at), load(work, r2 + i, at)
+            d, e, f = load(work, r3 + i, at), load(work, r4 + i, at), load(work, r5 + i, at)
+            store(work, to + i, column, a * 4 - c * 5 + e)
+            store(work, to + count + i, column, (e - c * 4) + (d - b * 4))
+            store(work, to + 2 * count + i, column, (e - c * 4) - (d - b * 4))
+            store(work, to + 3 * count + i, column, (e - c) + (d - b) * 2)
+            store(work, to + 4 * count + i, column, (e - c) - (d - b) * 2)
+            store(work, to + 5 * count + i, column, b * 4 - d * 5 + f)
+
+
+@inline
+def _multiply(work: Plane, layout: Layout, layer: int, taps: Plane) -> None:
+    """Filter each mixed row sideways and across channels, into the second spare layer."""
+    inputs, outputs, tap = layout[layer - 1, 0], layout[layer, 0], np.uint64(layout[layer, 3])
+    for part in range(ROWS_KEPT):
+        source, target = layout[-2, 1] + part * inputs, layout[-1, 1] + part * outputs
+        for group in range(target, target + outputs, GROUP):
+            a = b = c = d = maximum(minimum(_load_span(work, source, 0), 0), 0)  # Zeros of that width.
+            for row in range(source, source + inputs):
+                for dx in range(3):
+                    values = _load_span(work, row, dx)
+                    a += values * taps[tap, dx * GROUP]
+                    b += values * taps[tap, dx * GROUP + 1]
+                    c += values * taps[tap, dx * GROUP + 2]
+                    d += values * taps[tap, dx * GROUP + 3]
+                tap += np.uint64(1)
+            store(work, group, 0, a)
+            store(work, group + 1, 0, b)
+            store(work, group + 2, 0, c)
+            store(work, group + 3, 0, d)
+
+
+@inline
+def _transform_outputs(work: Plane, layout: Layout, layer: int, controls: Plane, top: int, x: int) -> None:
+    """Turn the six products into the block's four rows, and activate them."""
+    count, at = layout[layer, 0], layout[-1, 1]
+    r0, r1 = _kept(layout, layer, top), _kept(layout, layer, top + 1)
+    r2, r3 = _kept(layout, layer, top + 2), _kept(layout, layer, top + 3)
+    for i in range(count):
+        channel = layout[layer, 2] + i
+        control = controls[0, channel], controls[1, channel], controls[2, channel]
+        for column in range(0, SPAN, LANES):
+            a, b = load(work, at + i, column), load(work, at + count + i, column)
+            c, d = load(work, at + 2 * count + i, column), load(work, at + 3 * count + i, column)
+            e, f = load(work, at + 4 * count + i, column), load(work, at + 5 * count + i, column)
+            store(work, r0 + i, x + column, _activate(a + (b + c) + (d + e), control))
+            store(work, r1 + i, x + column, _activate((b - c) + (d - e) * 2, control))
+            store(work, r2 + i, x + column, _activate((b + c) + (d + e) * 4, control))
+            store(work, r3 + i, x + column, _activate((b - c) + (d - e) * 8 + f, control))
 
 
 @kernel
-def refine_rows(
+def refine_blocks(
     luma: Plane,
     residual: Plane,
     trust: Plane,
@@ -125,30 +172,35 @@ def refine_rows(
     """result = estimate + the network's correction. Every layer repeats its border.
 
     The inputs are luma, residual, trust, and each phase of the estimate minus luma. A row of `taps`
-    holds [dx][output] for one group, dy and input. `controls` has each channel's gain, bias and slope.
+    holds [dx][output] for one mixed row, group and input. `controls` has each channel's gain, bias
+    and slope. Block k of the result begins at input row BLOCK · k - the number of convolutions.
     """
     rows, columns = luma.shape
-    scale, depth = estimate.shape[0] // rows, len(layout) - 1
-    for newest in range(first - depth, last + depth):
-        for layer in range(depth + 1):
-            y = newest - layer
-            if not max(first - depth + layer, 0) <= y < rows:
-                continue
-            at = layout[layer, 1] + y % ROWS_KEPT * layout[layer, 0]
-            if layer == 0:
-                for x in range(0, columns, LANES):
-                    store(work, at, x, read(luma, y, x))
-                    store(work, at + 1, x, load(residual, y, x))
-                    store(work, at + 2, x, load(trust, y, x))
-                for phase in range(scale):
-                    _split_phases(
-                        estimate, scale * y + phase, scale, work, at, at + 3 + scale * phase, columns
-                    )
-            else:
-                _convolve_row(work, layout, layer, taps, controls, y, rows, columns)
-            if layer == depth:
-                for phase in range(scale):
-                    _add_phases(estimate, scale * y + phase, scale, work, at + scale * phase, result, columns)
-            else:
-                for row in range(at, at + layout[layer, 0]):
-                    extend_sides(work, row, columns)
+    scale, depth = estimate.shape[0] // rows, len(layout) - 3
+    for block in range(first - depth, last):
+        for layer in range(min(depth, block - first + depth) + 1):
+            top = BLOCK * block - layer
+            if layer and -BLOCK < top < rows:
+                for x in range(0, columns, SPAN):
+                    _transform_inputs(work, layout, layer - 1, top, rows, x)
+                    _multiply(work, layout, layer, taps)
+                    _transform_outputs(work, layout, layer, controls, top, x)
+            for y in range(max(top, 0), min(top + BLOCK, rows)):
+                at = _kept(layout, layer, y)
+                if layer == 0:
+                    for x in range(0, columns, LANES):
+                        store(work, at, x, read(luma, y, x))
+                        store(work, at + 1, x, load(residual, y, x))
+                        store(work, at + 2, x, load(trust, y, x))
+                    for phase in range(scale):
+                        _split_phases(
+                            estimate, scale * y + phase, scale, work, at, at + 3 + scale * phase, columns
+                        )
+                if layer == depth:
+                    for phase in range(scale):
+                        _add_phases(
+                            estimate, scale * y + phase, scale, work, at + scale * phase, result, columns
+                        )
+                else:
+                    for row in range(at, at + layout[layer, 0]):
+                        extend_sides(work, row, columns)

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamsr.arrays import Plane
 from streamsr.errors import InputError
-from streamsr.kernels.network import GROUP, ROWS_KEPT
+from streamsr.kernels.network import BLOCK, GROUP, ROWS_KEPT, TAP_TRANSFORM
 
 FORMAT_VERSION = 1
 CUES = 8
@@ -28,35 +28,41 @@ class Network:
     def __init__(self, arrays: Mapping[str, Plane]) -> None:
         self._arrays = arrays
         filters = [arrays[f"filters{layer}"] for layer in range(sum(k.startswith("filters") for k in arrays))]
-        self.outputs = inputs = len(filters[-1])
-        inputs += 3
-        layout, packed, kept = [[inputs, 0, 0, 0]], [], list[int]()
-        self.work_rows, columns = ROWS_KEPT * inputs, 0
-        for taps in filters:
-            if taps.shape[1:] != (inputs, 3, 3) or not len(taps):
-                raise ValueError("its layers do not fit each other")
-            # Channels are filled up to whole groups with zeros.
-            inputs, whole = len(taps), -(-len(taps) // GROUP) * GROUP
-            filled = np.zeros((whole, layout[-1][0], 3, 3), np.float32)
-            filled[:inputs, : taps.shape[1]] = taps
-            layout.append([whole, self.work_rows, columns, sum(map(len, packed))])
-            packed.append(
-                filled.reshape(-1, GROUP, *filled.shape[1:]).transpose(0, 3, 2, 4, 1).reshape(-1, 3 * GROUP)
-            )
-            kept += range(columns, columns + inputs)
-            self.work_rows, columns = self.work_rows + ROWS_KEPT * whole, columns + whole
-        self.layout, self.taps = np.array(layout, np.int64), np.ascontiguousarray(np.concatenate(packed))
-        self._kept, self._columns = np.array(kept), columns
+        self.outputs, self._depth = len(filters[-1]), len(filters)
+        real = [self.outputs + 3, *map(len, filters)]
+        if any(taps.shape[1:] != (inputs, 3, 3) for taps, inputs in zip(filters, real, strict=False)):
+            raise ValueError("its layers do not fit each other")
+        # Channels are filled up to whole groups with zeros.
+        filled = [real[0], *(-(-count // GROUP) * GROUP for count in real[1:])]
+        packed = [_packed(taps, filled[layer + 1], filled[layer]) for layer, taps in enumerate(filters)]
+        channels = [*filled, max(filled), max(filled)]
+        self.layout = np.zeros((len(channels), 4), np.int64)
+        self.layout[:, 0] = channels
+        self.layout[1:, 1] = ROWS_KEPT * np.cumsum(channels[:-1])
+        self.layout[2:-1, 2] = np.cumsum(filled[1:])
+        self.layout[2:-1, 3] = np.cumsum([len(taps) for taps in packed])
+        self.taps, self.work_rows = np.concatenate(packed), ROWS_KEPT * sum(channels)
+        self._kept = np.concatenate([self.layout[i, 2] + np.arange(real[i]) for i in range(1, len(real))])
+
+    def blocks(self, rows: int) -> int:
+        """How many of the kernel's blocks cover a picture."""
+        return -(-(rows + self._depth) // BLOCK)
 
     def controls(self, energies: Plane, strength: float = 1.0) -> Plane:
         """Each channel's gain, bias and slope for one frame. `strength` scales the correction."""
         arrays = self._arrays
         hidden = np.tanh(arrays["hidden"] @ cues_of(energies) + arrays["hidden_bias"])
         gains, biases = (arrays["control"] @ hidden + arrays["control_bias"]).reshape(2, -1)
-        controls = np.zeros((3, self._columns), np.float32)
+        controls = np.zeros((3, self.layout[-2, 2]), np.float32)
         controls[:, self._kept] = 1 + gains, biases, arrays["slopes"]
-        controls[:2, self.layout[-1, 2] :] *= strength
+        controls[:2, self.layout[self._depth, 2] :] *= strength
         return controls
+
+
+def _packed(taps: Plane, outputs: int, inputs: int) -> Plane:
+    taps = np.pad(taps, ((0, outputs - taps.shape[0]), (0, inputs - taps.shape[1]), (0, 0), (0, 0)))
+    mixed = np.einsum("py,goiyx->pgixo", TAP_TRANSFORM, taps.reshape(-1, GROUP, inputs, 3, 3))
+    return np.ascontiguousarray(mixed.reshape(-1, 3 * GROUP), np.float32)
 
 
 def load_network(path: Path) -> Network:

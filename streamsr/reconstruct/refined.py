@@ -7,7 +7,7 @@ from pathlib import Path
 from streamsr.arrays import Plane
 from streamsr.components import Reconstruct, Setup
 from streamsr.errors import UsageError
-from streamsr.kernels.network import SPAN, refine_rows
+from streamsr.kernels.network import SPAN, refine_blocks
 from streamsr.kernels.padding import padded, scratch
 from streamsr.options import option
 from streamsr.reconstruct.network import Network, load_network
@@ -56,11 +56,11 @@ class Refiner:
 
     def __call__(self, recursion: GatedRecursion, luma: Plane, strength: float = 1.0) -> Plane:
         controls = self._network.controls(recursion.energies(), strength)
-        self._workers.bands(self._refine, len(luma), recursion, luma, controls)
+        self._workers.bands(self._refine, self._network.blocks(len(luma)), recursion, luma, controls)
         return self._result
 
     def _refine(self, recursion: GatedRecursion, luma: Plane, controls: Plane, first: int, last: int) -> None:
         network = self._network
         work = scratch(network.work_rows, luma.shape[1] + SPAN)
         inputs = luma, recursion.residual, recursion.trust, recursion.estimate
-        refine_rows(*inputs, network.layout, network.taps, controls, self._result, work, first, last)
+        refine_blocks(*inputs, network.layout, network.taps, controls, self._result, work, first, last)

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 import streamsr.reconstruct
 from streamsr.kernels.correct import CORRECT_WORK_ROWS, correct_rows
 from streamsr.kernels.detail import DETAIL_WORK_ROWS, detail_strips, quiet_roughness
-from streamsr.kernels.network import SPAN, refine_rows
+from streamsr.kernels.network import SPAN, refine_blocks
 from streamsr.kernels.padding import padded
 from streamsr.kernels.patches import match_rows, pool_matches
 from streamsr.kernels.predict import PHASES, PREDICT_WORK_ROWS, predict_strips
@@ -192,7 +192,14 @@ def test_the_network_matches_its_twin(shape, scale, seed):
     result, work = poisoned(estimate.shape), poisoned((network.work_rows, shape[1] + SPAN))
     inputs = luma, extended(residual), extended(trust), extended(estimate)
     in_two_bands(
-        refine_rows, shape[0], *inputs, network.layout, network.taps, network.controls(energies), result, work
+        refine_blocks,
+        network.blocks(shape[0]),
+        *inputs,
+        network.layout,
+        network.taps,
+        network.controls(energies),
+        result,
+        work,
     )
     assert_allclose(
         result, twins.refine(luma, residual, trust, estimate, arrays, cues_of(energies)), atol=0.05
