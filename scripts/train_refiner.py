@@ -113,7 +113,9 @@ def main() -> None:
     parser.add_argument("--widths", type=int, nargs="+", help="the channels of each hidden layer")
     parser.add_argument("--clips", type=int, default=4000)
     parser.add_argument("--steps", type=int, default=60000)
-    parser.add_argument("--floor", type=float, default=8, help="a squared error under which little is at stake")
+    parser.add_argument(
+        "--floor", type=float, default=8, help="a squared error under which little is at stake"
+    )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument(

@@ -20,9 +20,12 @@ from streamsr.analysis.pictures import picture_of
 from streamsr.analysis.scores import Scores, luma_of
 from streamsr.analysis.trial import ffmpeg_lanczos, timed
 from streamsr.errors import OutputError
-from streamsr.pipeline.transcode import upscale_file
+from streamsr.pipeline.enlarger import Recipe
+from streamsr.pipeline.plan import Plan
+from streamsr.pipeline.run import Run
 from streamsr.planes import copy_tags, planes_of
 from streamsr.safe_files import new_file
+from streamsr.sinks.encoding import Encoding
 from streamsr.upscaler import Upscaler
 
 SCALE = 2
@@ -55,7 +58,10 @@ def run_demo(folder: Path, method: str, advance: Callable[[], object] = lambda: 
         smalls, originals = _film(small_file, advance)
         # This comes first, so that compiling does not count against the pipeline's speed.
         _, seconds = timed(upscale, smalls[:_TIMED_FRAMES])
-        run = upscale_file(small_file, large_file, scale=SCALE, method=method, codec="ffv1")
+        run = Run(
+            Plan(str(small_file), str(large_file), Recipe(SCALE, method=method), encoding=Encoding("ffv1"))
+        )
+        run.execute()
         titles = ("Lanczos", f"streamsr {upscale.running}", "Original")
         backdrop = _to_frame(_sheet(WIDTH, HEIGHT + _GAP, titles[:2]))
         lanczos, baseline, ours = ffmpeg_lanczos(SCALE), Scores(), Scores()
@@ -72,7 +78,9 @@ def run_demo(folder: Path, method: str, advance: Callable[[], object] = lambda: 
                 unfinished_picture, quality=_JPEG_QUALITY, subsampling=0, optimize=True
             )
     gain = fmean(ours.gains_over(baseline))
-    return Outcome(video, picture, ours.psnr, gain, 1 / seconds, run.frames / run.seconds)
+    return Outcome(
+        video, picture, ours.psnr, gain, 1 / seconds, run.statistics.frames_out / run.statistics.seconds
+    )
 
 
 def _free_names(folder: Path) -> tuple[Path, Path]:

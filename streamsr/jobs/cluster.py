@@ -32,7 +32,7 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator["Client"]:
         from distributed import Client, LocalCluster
     except ImportError as error:
         raise StreamSRError(
-            "--workers and --scheduler need Dask: pip install 'streamsr[cluster]'."
+            "--workers and --scheduler need Dask: pip install 'dask[distributed]'."
         ) from error
     with ExitStack() as stack:
         stack.enter_context(dask.config.set(_SETTINGS))

@@ -76,6 +76,6 @@ def test_an_existing_plot_is_kept(tmp_path):
 
 def test_without_matplotlib_only_the_plot_is_refused(monkeypatch, tmp_path):
     monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
-    with pytest.raises(StreamSRError, match=r"pip install 'streamsr\[plot\]'"):
+    with pytest.raises(StreamSRError, match=r"pip install matplotlib"):
         design("predict", "-o", tmp_path / "plot.png")
     assert design("predict", "--frames", 2).exit_code == 0

@@ -22,7 +22,7 @@ def new_figure(panels: int) -> Any:
     try:
         from matplotlib.figure import Figure
     except ImportError as error:
-        raise StreamSRError("plots need Matplotlib. Install it with: pip install 'streamsr[plot]'") from error
+        raise StreamSRError("plots need Matplotlib. Install it with: pip install matplotlib") from error
     figure = Figure((_PANEL_INCHES[0] * panels, _PANEL_INCHES[1]), layout="constrained")
     for index in range(panels):
         figure.add_subplot(1, panels, index + 1, xlabel="frame").grid(alpha=0.3)
