@@ -43,7 +43,8 @@ def test_the_wheel_holds_everything_and_writes_nothing_where_it_is_installed(tmp
 
 
 def test_help_and_import_load_no_heavy_library():
-    program = "import runpy, sys\ntry: runpy.run_module('streamsr', run_name='__main__')\nfinally: print(*sys.modules)"
+    program = "import runpy, sys\ntry: runpy.run_module('streamsr', run_name='__main__')\n"
+    program += "finally: print(*sys.modules)"
     for arguments in (["--help"], ["upscale", "--help"]):
         run = subprocess.run(
             [sys.executable, "-c", program, *arguments], capture_output=True, text=True, check=True

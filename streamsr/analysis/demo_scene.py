@@ -140,8 +140,8 @@ def _draw_house(
     pen.box((left, top, width, _PAVEMENT - top), wall)
     for row, y in enumerate(range(top, shop, 5)):
         pen.box((left, y, width, 0.75), mortar)
-        for x in range(left + 2 + row % 2 * 5, left + width - 1, 10):
-            pen.box((x, y, 0.75, 5), mortar)
+        for joint in range(left + 2 + row % 2 * 5, left + width - 1, 10):
+            pen.box((joint, y, 0.75, 5), mortar)
     pen.box((left, top - 1, width, 3), _CREAM)
     for y in range(top + 9, shop - 26, 29):
         for x in (middle - 32, middle - 8, middle + 16):

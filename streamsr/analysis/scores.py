@@ -24,7 +24,7 @@ def ssim(result: Plane, truth: Plane) -> float:
     edge = _SSIM_WINDOW // 2
 
     def mean(plane: Plane) -> Plane:
-        return np.asarray(cv2.blur(plane, (_SSIM_WINDOW, _SSIM_WINDOW)))[edge:-edge, edge:-edge]
+        return np.asarray(cv2.blur(plane, (_SSIM_WINDOW, _SSIM_WINDOW)), np.float32)[edge:-edge, edge:-edge]
 
     # Written in terms of the error, which is small, so that float32 loses nothing to cancellation.
     error, unbiased = result - truth, _SSIM_WINDOW**2 / (_SSIM_WINDOW**2 - 1)
