@@ -17,7 +17,7 @@ from training.scenes import read_shots
 from training.soap import Soap
 
 from streamsr import StreamSRError
-from streamsr.reconstruct.network import cues_of
+from streamsr.reconstruct.network import cues_of, load_network
 from streamsr.safe_files import new_file
 
 WIDTHS = {2: [16, 16, 16], 3: [20, 20, 20], 4: [24, 24, 24]}
@@ -26,17 +26,21 @@ PEAK_RATE = 4e-3
 # From this share of the steps on, harm to a crop counts this much extra: a little less gain, fewer losses.
 CAUTION_FROM, CAUTION = 0.6, 3.0
 CHECKPOINT_STEPS = 1000
+_SAMPLE_OPTIONS = ("scale", "clips", "seed", "footage", "crisp")
+_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "widths", "steps", "floor", "start_from")
 
 
 def make_samples(options: argparse.Namespace) -> Sample:
     """All samples, stacked. They are kept in the work folder, for the next run."""
-    path = options.work / f"samples-{_key(options, 'scale', 'clips', 'seed', 'footage')}.npz"
+    path = options.work / f"samples-{_key(options, _SAMPLE_OPTIONS)}.npz"
     if not path.exists():
         footage = [shots for folder in options.footage for shots in read_shots(folder)]
         samples = [
             sample
             for clip in track(range(options.clips), "Drawing clips")
-            for sample in samples_of_clip(np.random.default_rng([options.seed, clip]), options.scale, footage)
+            for sample in samples_of_clip(
+                np.random.default_rng([options.seed, clip]), options.scale, footage, options.crisp
+            )
         ]
         with new_file(path) as temporary:
             np.savez(temporary, *map(np.array, zip(*samples, strict=True)))
@@ -66,15 +70,12 @@ def draw_batch(samples: Sample, rng: np.random.Generator, reach: int) -> list[to
 
 def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
     optimiser, done = Soap(model.parameters()), 0
-    checkpoint = (
-        options.work
-        / f"checkpoint-{_key(options, 'scale', 'clips', 'seed', 'footage', 'widths', 'steps', 'floor')}.pt"
-    )
+    checkpoint = options.work / f"checkpoint-{_key(options, _TRAINING_OPTIONS)}.pt"
     if checkpoint.exists():
         done, weights, moments = torch.load(checkpoint, weights_only=True)
         model.load_state_dict(weights)
         optimiser.load_state_dict(moments)
-    gains = []
+    gains, rate = [], PEAK_RATE * (0.4 if options.start_from else 1)
     for step in track(range(done + 1, options.steps + 1), "Training"):
         inputs, cues, errors = draw_batch(
             samples, np.random.default_rng([options.seed, step]), len(model.kernels)
@@ -86,12 +87,12 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
         # Fidelity alone, in decibels. The floor keeps flat and easy crops from drawing all the effort.
         floor = 0.3 * before + options.floor
         loss = ((after + floor) / (before + floor)).log()
-        if step > CAUTION_FROM * options.steps:
+        if options.start_from or step > CAUTION_FROM * options.steps:
             loss = loss + CAUTION * loss.relu()
         optimiser.zero_grad()
         loss.mean().backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
-        optimiser.advance(PEAK_RATE * min(step / 100, 1.005 - step / options.steps), step)
+        optimiser.advance(rate * min(step / 100, 1.005 - step / options.steps), step)
         gains.append(10 * ((before + 1) / (after.detach() + 1)).log10().mean().item())
         if step % CHECKPOINT_STEPS == 0 or step == options.steps:
             print(f"step {step}: {np.mean(gains):+.3f} dB over the recursion", flush=True)
@@ -100,7 +101,7 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
                 torch.save((step, model.state_dict(), optimiser.state_dict()), temporary)
 
 
-def _key(options: argparse.Namespace, *names: str) -> str:
+def _key(options: argparse.Namespace, names: tuple[str, ...]) -> str:
     return hashlib.sha256(repr([getattr(options, name) for name in names]).encode()).hexdigest()[:10]
 
 
@@ -115,6 +116,10 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=60000)
     parser.add_argument(
         "--floor", type=float, default=8, help="a squared error under which little is at stake"
+    )
+    parser.add_argument("--crisp", type=float, default=0, help="the share of clips that are very sharp pans")
+    parser.add_argument(
+        "--start-from", type=Path, help="weights of the same scale and widths, to train further"
     )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
@@ -132,6 +137,9 @@ def main() -> None:
     torch.manual_seed(options.seed)
     with new_file(options.output, overwrite=options.overwrite) as temporary, temporary.open("wb") as file:
         model = Refiner(options.scale, options.widths)
+        if options.start_from:
+            load_network(options.start_from)  # For its clear errors.
+            model.adopt(np.load(options.start_from))
         train(model, make_samples(options), options)
         np.savez(file, **model.export())
 

@@ -1,5 +1,6 @@
 """The refiner in PyTorch, and its export to the arrays that streamsr.reconstruct.network reads."""
 
+from collections.abc import Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -7,7 +8,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from streamsr.reconstruct.network import CUES, FORMAT_VERSION
+from streamsr.reconstruct.network import CUES, FLAT_TRUST, FORMAT_VERSION
 
 _HIDDEN_CUES = 24
 _UNIT = 8.0  # Grey levels: brings inputs and outputs near to unit size.
@@ -40,15 +41,33 @@ class Refiner(nn.Module):
         return [*filters[:-1], filters[-1] * _UNIT]
 
     def forward(self, values: Tensor, cues: Tensor, pad: bool = False) -> Tensor:
-        """The correction by phase. Without `pad`, each layer takes a pixel off every side."""
+        """The correction by phase, less a flat picture's. Without `pad`, each layer trims the edge."""
         controls = self.control(torch.tanh(self.hidden(cues)))[:, :, None, None].chunk(2, 1)
         gains, biases = (control.split(self.outputs, 1) for control in controls)
+        flat = torch.zeros(*values.shape[:2], 1, 1)
+        flat[:, 2, 0, 0] = FLAT_TRUST * (1 - cues[:, -1])
         for layer, taps in enumerate(self.filters()):
             values = functional.pad(values, (1, 1, 1, 1), "replicate") if pad else values
             values = torch.addcmul(biases[layer], functional.conv2d(values, taps), 1 + gains[layer])
+            flat = (flat.flatten(1) @ taps.sum((2, 3)).T)[..., None, None] * (1 + gains[layer]) + biases[
+                layer
+            ]
             if layer < len(self.slopes):
-                values = functional.prelu(values, self.slopes[layer])
-        return values
+                values, flat = (functional.prelu(each, self.slopes[layer]) for each in (values, flat))
+        return values - flat
+
+    @torch.no_grad()
+    def adopt(self, arrays: Mapping[str, np.ndarray]) -> None:
+        """The inverse of `export`."""
+        given = {name: torch.from_numpy(array) for name, array in arrays.items()}
+        given["filters0"] = given["filters0"] * self.units[:, None, None]
+        for layer, kernel in enumerate(self.kernels):
+            kernel.copy_(given[f"filters{layer}"].flatten(1))
+        self.kernels[-1].div_(_UNIT)
+        for slopes, values in zip(self.slopes, given["slopes"].split(self.outputs), strict=False):
+            slopes.copy_(values)
+        for name, part in (("hidden", self.hidden), ("control", self.control)):
+            part.load_state_dict({"weight": given[name], "bias": given[f"{name}_bias"]})
 
     @torch.no_grad()
     def export(self) -> dict[str, np.ndarray]:

@@ -16,7 +16,7 @@ from streamsr.motion.blocks import Blocks
 from streamsr.planes import planes_of
 from streamsr.reconstruct.robust import GatedRecursion
 from streamsr.workers import Workers
-from training.scenes import Shot, draw_clip
+from training.scenes import Shot, crisp_pan, draw_clip
 
 SIDES = {2: 96, 3: 80, 4: 64}  # Of a sample, in input pixels.
 _BORDER = 8  # Cut off each sample, since borders are far rarer in real frames.
@@ -81,12 +81,13 @@ def degrade(rng: Generator, truth: list[Plane], scale: int) -> list[Plane]:
     return [frame.astype(np.float32) for frame in frames]
 
 
-def samples_of_clip(rng: Generator, scale: int, footage: Sequence[list[Shot]]) -> list[Sample]:
+def samples_of_clip(rng: Generator, scale: int, footage: Sequence[list[Shot]], crisp: float) -> list[Sample]:
     """A late frame of a new clip, when the recursion has settled, any one other, and at times the first."""
     side, workers = SIDES[scale], Workers(1)
-    truth = draw_clip(rng, side * scale, int(rng.integers(8, 28)), footage)
+    draw = crisp_pan if crisp and rng.random() < crisp else draw_clip
+    truth = draw(rng, side * scale, int(rng.integers(8, 28)), footage)
     while truth[-1].std() < 10 and rng.random() < 0.8:  # Blank scenes teach little.
-        truth = draw_clip(rng, side * scale, len(truth), footage)
+        truth = draw(rng, side * scale, len(truth), footage)
     recursion = GatedRecursion(Setup((side, side), scale, Blocks().start((side, side), workers), workers))
     chosen, samples = {len(truth) - 1 - rng.integers(2), rng.integers(len(truth))}, []
     if rng.random() < 0.1:

@@ -60,6 +60,29 @@ def draw_clip(rng: Generator, side: int, length: int, footage: Sequence[list[Sho
     return [np.rint(frame).clip(0, 255) for frame in noisy]
 
 
+def crisp_pan(rng: Generator, side: int, length: int, footage: Sequence[list[Shot]]) -> list[Plane]:
+    """A slow pan over detail down to the single pixel, which the recursion recovers best by itself."""
+    kind, zoom = rng.random(), rng.uniform(2, 4.2)
+    if kind < 0.3 and footage:
+        shots = footage[rng.integers(len(footage))]
+        picture, zoom = shots[rng.integers(len(shots))][0].astype(np.float32), rng.uniform(3, 7)
+    elif kind < 0.65:
+        picture, zoom = textures.photograph(rng.choice(textures.PHOTOGRAPHS)), rng.uniform(2.6, 6)
+    else:
+        drawn = (textures.dead_leaves, textures.facades, textures.facades, textures.sand, textures.screen)
+        picture = textures.drawn(drawn[rng.integers(len(drawn))], int(rng.integers(_VARIANTS)))
+        zoom *= 1.3
+    picture = cv2.resize(picture, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
+    picture = cv2.GaussianBlur(picture, (0, 0), zoom * rng.uniform(0.05, 0.3))
+    path = _Path(rng, picture, side, zoom, stillness=0)
+    path.velocity = rng.normal(size=2) * rng.uniform(0.3, 2)
+    gain, grain = np.float32(rng.uniform(0.5, 1.1)), np.float32(rng.uniform(0, 2))
+    views = [(path.view(picture, time) - 128) * gain + 128 for time in range(length)]
+    return [
+        np.rint(view + grain * rng.standard_normal(view.shape, np.float32)).clip(0, 255) for view in views
+    ]
+
+
 def _screen(rng: Generator, side: int, length: int) -> list[Plane]:
     page = textures.drawn(textures.screen, int(rng.integers(_VARIANTS)))
     page = np.roll(page, rng.integers(textures.SIDE, size=2), (0, 1))

@@ -11,6 +11,8 @@ from streamsr.kernels.network import BLOCK, GROUP, ROWS_KEPT, TAP_TRANSFORM
 
 FORMAT_VERSION = 1
 CUES = 8
+# The trust that the recursion has in a flat picture, after the first frame.
+FLAT_TRUST = 0.97
 
 
 def cues_of(energies: Plane) -> Plane:
@@ -44,15 +46,25 @@ class Network:
         self.taps, self.work_rows = np.concatenate(packed), ROWS_KEPT * sum(channels)
         self._kept = np.concatenate([self.layout[i, 2] + np.arange(real[i]) for i in range(1, len(real))])
 
+        self._flat_taps = [taps.sum(axis=(2, 3)) for taps in filters]
+
     def blocks(self, rows: int) -> int:
         """How many of the kernel's blocks cover a picture."""
         return -(-(rows + self._depth) // BLOCK)
 
     def controls(self, energies: Plane, strength: float = 1.0) -> Plane:
         """Each channel's gain, bias and slope for one frame. `strength` scales the correction."""
-        arrays = self._arrays
-        hidden = np.tanh(arrays["hidden"] @ cues_of(energies) + arrays["hidden_bias"])
+        arrays, cues = self._arrays, cues_of(energies)
+        hidden = np.tanh(arrays["hidden"] @ cues + arrays["hidden_bias"])
         gains, biases = (arrays["control"] @ hidden + arrays["control_bias"]).reshape(2, -1)
+        # What the network would add to a flat picture is taken off, or skies and bars would get a pattern.
+        flat, done = np.zeros(self.outputs + 3, np.float32), 0
+        flat[2] = FLAT_TRUST * (1 - cues[-1])
+        for taps in self._flat_taps:
+            layer, done = slice(done, done + len(taps)), done + len(taps)
+            flat = (taps @ flat) * (1 + gains[layer]) + biases[layer]
+            flat = np.where(flat > 0, flat, flat * arrays["slopes"][layer])
+        biases[layer] -= flat
         controls = np.zeros((3, self.layout[-2, 2]), np.float32)
         controls[:, self._kept] = 1 + gains, biases, arrays["slopes"]
         controls[:2, self.layout[self._depth, 2] :] *= strength

@@ -103,6 +103,14 @@ def pool(matches, agreement, neighbour):
 
 
 def refine(luma, residual, trust, estimate, arrays, cues):
+    scale, nothing = len(estimate) // len(luma), np.zeros((1, 1))
+    flat = _convolve(
+        nothing, nothing, nothing + 0.97 * (1 - cues[-1]), np.zeros((scale, scale)), arrays, cues
+    )
+    return _convolve(luma, residual, trust, estimate, arrays, cues) - np.tile(flat, luma.shape)
+
+
+def _convolve(luma, residual, trust, estimate, arrays, cues):
     scale = len(estimate) // len(luma)
     phases = [np.s_[y::scale, x::scale] for y, x in np.ndindex(scale, scale)]
     values = np.array([luma, residual, trust, *(estimate[phase] - luma for phase in phases)], float)
