@@ -6,6 +6,7 @@ The scene is periodic, 256×256, and seen at half that size with known shifts an
 
 import argparse
 import time
+from collections.abc import Callable
 from functools import cache, partial
 
 import numpy as np
@@ -16,6 +17,7 @@ from streamsr import registry
 from streamsr.motion.motionless import Motionless
 from streamsr.plugin import MotionField, Setup, View, Workers
 from streamsr_bayesian.inference import (
+    Rule,
     likeliest_alpha,
     likeliest_variances,
     log_weights,
@@ -23,8 +25,11 @@ from streamsr_bayesian.inference import (
     mode_shares,
 )
 from streamsr_bayesian.levels import SMOOTHING
-from streamsr_bayesian.model import Burst, Camera, Model
-from streamsr_bayesian.solvers import Circulant, Exact, solve
+from streamsr_bayesian.model import Burst, Camera, Model, Real
+from streamsr_bayesian.solvers import Circulant, Exact, Solver, solve
+
+# From frames and their shifts to the picture.
+System = Callable[[Real, Real], Real]
 
 NOISE = 8.0
 LAMBDA = 0.001
@@ -35,12 +40,12 @@ THESIS = "prior=gradient,warp=bilinear,noise=8"
 
 
 @cache
-def scene():
+def scene() -> Real:
     return data.camera().reshape(256, 2, 256, 2).mean(axis=(1, 3))
 
 
 @cache
-def shoot(pattern, count, seed, noise=NOISE):
+def shoot(pattern: str, count: int, seed: int, noise: float = NOISE) -> tuple[Real, Real]:
     """Frames of the scene, and where their pixels lie in it: dx and dy in frame pixels."""
     rng = np.random.default_rng(seed)
     moves = PHASES[np.arange(count) % 4] if pattern == "phases" else rng.uniform(-2, 2, (count, 2))
@@ -49,28 +54,30 @@ def shoot(pattern, count, seed, noise=NOISE):
     return frames + rng.normal(0, noise, frames.shape), -moves[:, ::-1] / 2
 
 
-def burst_of(frames, shifts):
+def burst_of(frames: Real, shifts: Real) -> Burst:
     """The whole picture as one periodic tile, as the thesis has it."""
     return Burst.of(Camera(Model(2, bilinear=True), frames.shape[1:], shifts[None]), frames[None])
 
 
-def spline(frames, shifts):
+def spline(frames: Real, shifts: Real) -> Real:
     y, x = (np.mgrid[:256, :256] - 0.5) / 2 - shifts[0, ::-1, None, None]
     return ndimage.map_coordinates(frames[0], (y, x), order=3, mode="grid-wrap")
 
 
-def closed_form(solver, frames, shifts):
+def closed_form(solver: Callable[[Burst], Solver], frames: Real, shifts: Real) -> Real:
     burst = burst_of(frames, shifts)
     return burst.camera.pixels(solve(solver(burst), LAMBDA * NOISE**2))[0]
 
 
-def inla(solver, rule, shares, frames, shifts):
+def inla(
+    solver: Callable[[Burst], Solver], rule: Rule, shares: Callable[[Real], Real], frames: Real, shifts: Real
+) -> Real:
     burst, alphas = burst_of(frames, shifts), GRID * NOISE**2
     solving = solver(burst)
     return burst.camera.pixels(solving.mean(alphas, shares(log_weights(solving, alphas, NOISE**2, rule))))[0]
 
 
-SYSTEMS = {
+SYSTEMS: dict[str, tuple[System, int]] = {
     "Cubic spline, one frame": (spline, 4),
     "Closed Form": (partial(closed_form, Exact), 4),
     "Closed Form, 13 frames": (partial(closed_form, Exact), 13),
@@ -93,13 +100,13 @@ METHODS = {
 }
 
 
-def method(spec):
+def method(spec: str) -> System:
     """A method as users get it, in tiles and with real borders. The first frame must not be shifted."""
     workers = Workers(1)
     setup = Setup((128, 128), 2, Motionless().start((128, 128), workers), workers)
     fuse = registry.create("methods", spec).start(setup)
 
-    def reconstruct(frames, shifts):
+    def reconstruct(frames: Real, shifts: Real) -> Real:
         pairs = zip(frames.astype(np.float32), shifts, strict=True)
         return fuse(
             [View(luma, MotionField.translation(*shift), np.ones_like(luma)) for luma, shift in pairs]
@@ -108,15 +115,15 @@ def method(spec):
     return reconstruct
 
 
-def psnr(picture):
+def psnr(picture: Real) -> float:
     return 10 * np.log10(255**2 / np.mean((picture - scene()) ** 2))
 
 
-def mean_psnr(reconstruct, count, pattern):
+def mean_psnr(reconstruct: System, count: int, pattern: str) -> np.floating:
     return np.mean([psnr(reconstruct(*shoot(pattern, count, seed))) for seed in range(DRAWS)])
 
 
-def automatic(noise, count):
+def automatic(noise: float, count: int) -> tuple[float, float]:
     """The estimated σ, and the dB that the estimated λ loses to the best one."""
     burst = burst_of(*shoot("random", count, 0, noise))
     variance = likeliest_variances(burst)[0]
@@ -125,7 +132,7 @@ def automatic(noise, count):
     return variance**0.5, max(scores) - scores[3]
 
 
-def seconds(reconstruct):
+def seconds(reconstruct: System) -> float:
     shot, times = shoot("phases", 4, 0), []
     for _ in range(6):
         started = time.perf_counter()
@@ -134,7 +141,7 @@ def seconds(reconstruct):
     return float(np.median(times[1:]))
 
 
-def print_quality():
+def print_quality() -> None:
     print(f"{'PSNR in dB':28}phases  random")
     for name, system in SYSTEMS.items():
         print(f"{name:28}{mean_psnr(*system, 'phases'):6.2f}  {mean_psnr(*system, 'random'):6.2f}")
@@ -148,7 +155,7 @@ def print_quality():
             print("{:<3}{:6}{:13.2f}{:21.2f}".format(noise, count, *automatic(noise, count)))
 
 
-def print_speed():
+def print_speed() -> None:
     peer = seconds(spline)
     print(f"{'Seconds, one thread':20}{'limit':>8}{'periodic':>10}{'in tiles':>10}{'periodic / spline':>19}")
     for spec, (system, limit) in METHODS.items():

@@ -11,10 +11,12 @@ from itertools import islice
 from pathlib import Path
 from statistics import fmean
 
+import av
 import numpy as np
+from PIL import Image
 
 from streamsr import registry
-from streamsr.analysis.degradations import DEGRADATIONS, as_420, cut, degrade
+from streamsr.analysis.degradations import DEGRADATIONS, Degradation, as_420, cut, degrade
 from streamsr.sources.file import FileSource
 from streamsr.still.fusion import Fuser
 from streamsr.still.moment import Moment
@@ -24,26 +26,30 @@ WIDTH, HEIGHT, LENGTH, BORDER = 240, 192, 30, 8
 METHODS = ("robust", "refined", "btv-multi", "closed-form", "inla")
 
 
-def middle_of(clip):
+def middle_of(clip: Path) -> list[av.VideoFrame]:
     with closing(FileSource(clip)) as source:
         width, height = min(WIDTH, source.info.width), min(HEIGHT, source.info.height)
         left, top = (source.info.width - width) // 4 * 2, (source.info.height - height) // 4 * 2
         return [cut(frame, left, top, width, height) for frame in as_420(islice(source.frames(), LENGTH))]
 
 
-def moment_and_truth(originals, scale, how):
+def moment_and_truth(
+    originals: list[av.VideoFrame], scale: int, how: Degradation
+) -> tuple[Moment, Image.Image]:
     smalls, truths = zip(*degrade(originals, scale, how), strict=True)
     frames, middle = [converted(small) for small in smalls], len(smalls) // 2
     moment = Moment("the clip", frames[middle], frames[:middle][::-1], frames[middle + 1 :], has_cuts=True)
     return moment, converted(truths[middle]).picture
 
 
-def psnr(picture, truth):
-    error = np.subtract(picture.convert("F"), truth.convert("F"))[BORDER:-BORDER, BORDER:-BORDER]
+def psnr(picture: Image.Image, truth: Image.Image) -> float:
+    error = (np.asarray(picture.convert("F")) - np.asarray(truth.convert("F")))[
+        BORDER:-BORDER, BORDER:-BORDER
+    ]
     return 10 * np.log10(255**2 / np.mean(error**2))
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--method", action="append", help=f"repeatable; by default {', '.join(METHODS)}")
@@ -57,7 +63,7 @@ def main():
     clips = [middle_of(clip) for clip in sorted(asked.folder.iterdir())]
     cases = [[moment_and_truth(c, asked.scale, DEGRADATIONS[name]) for c in clips] for name in asked.degrade]
 
-    def scores(method, frames):
+    def scores(method: str, frames: int) -> list[float]:
         fuse = Fuser(asked.scale, method, motion=asked.motion, threads=1)
         return [fmean(psnr(fuse(moment, frames)[0], truth) for moment, truth in case) for case in cases]
 

@@ -1,6 +1,7 @@
 """How many frames a recursion needs before it is within 0.1 dB of one that has run all along."""
 
 import argparse
+from collections.abc import Iterator
 from itertools import product
 
 import numpy as np
@@ -24,7 +25,9 @@ SCENES = {
 }
 
 
-def film(picture, scale, speed, noise):
+def film(
+    picture: np.ndarray, scale: int, speed: float, noise: float
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Pairs of the truth and its box mean. The picture wraps round, and is shifted exactly."""
     spectrum, random = np.fft.fft2(picture), np.random.default_rng(0)
     for number in range(BEFORE + AFTER):
@@ -34,7 +37,7 @@ def film(picture, scale, speed, noise):
         yield truth, (small + random.normal(0, noise, small.shape)).round().clip(0, 255).astype(np.uint8)
 
 
-def losses(frames, scale, method):
+def losses(frames: list[tuple[np.ndarray, np.ndarray]], scale: int, method: str) -> np.ndarray:
     """Decibels lost on each frame since a fresh start."""
     unbroken, fresh = (Upscaler(scale, method, threads=1) for _ in range(2))
     for _, small in frames[:BEFORE]:
@@ -46,7 +49,7 @@ def losses(frames, scale, method):
     return 10 * np.log10(np.divide(*np.transpose(errors)))
 
 
-def main():
+def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--methods", nargs="+", default=["robust", "refined"])
     parser.add_argument("--scales", nargs="+", type=int, default=[2, 4])
@@ -57,7 +60,7 @@ def main():
     print("The worst frame's loss in dB, after a lead-in of", *LEADS, "frames")
     for scene in arguments.scenes:
         speed, noise = SCENES[scene]
-        found = {method: [] for method in arguments.methods}
+        found: dict[str, list[np.ndarray]] = {method: [] for method in arguments.methods}
         for picture, scale in product(pictures, arguments.scales):
             frames = list(film(picture, scale, speed, noise))
             for method, curves in found.items():
