@@ -28,14 +28,16 @@ class ClosedForm:
 
     slow: ClassVar[bool] = True
 
-    window: int = option(6, "frames to fuse", minimum=1, maximum=64)
-    noise: float | None = option(None, "σ in grey levels; estimated if left out", minimum=0.1, maximum=100)
-    lambda_: float | None = option(
-        None, "the prior's weight; estimated if left out", minimum=1e-6, maximum=10
+    window: int = option(6, "Frames to fuse.", minimum=1, maximum=64)
+    noise: float | None = option(
+        None, "The noise's σ in grey levels; estimated if left out.", minimum=0.1, maximum=100
     )
-    prior: Literal["laplacian", "gradient"] = option("laplacian", "what the prior keeps small")
-    blur: float = option(0.0, "the lens' Gaussian blur to undo, in input pixels", minimum=0, maximum=2)
-    warp: Literal["sinc", "bilinear"] = option("sinc", "how the scene moves by part of an output pixel")
+    lambda_: float | None = option(
+        None, "The prior's weight; estimated if left out.", minimum=1e-6, maximum=10
+    )
+    prior: Literal["laplacian", "gradient"] = option("laplacian", "What the prior keeps small.")
+    blur: float = option(0.0, "The lens' Gaussian blur to undo, in input pixels.", minimum=0, maximum=2)
+    warp: Literal["sinc", "bilinear"] = option("sinc", "How the scene moves by part of an output pixel.")
 
     def start(self, setup: Setup) -> Callable[[Sequence[View]], Plane]:
         model = Model(setup.scale, self.blur, self.warp == "bilinear", 1 if self.prior == "gradient" else 2)
@@ -61,11 +63,11 @@ class Inla(ClosedForm):
     """The Bayesian mean of a few frames over a grid of λ, weighed region by region (Camponez 2012)."""
 
     lambda_: float | None = option(
-        None, "the grid's first value and its step; an estimated grid if left out", minimum=1e-6, maximum=10
+        None, "The grid's first value and its step; an estimated grid if left out.", minimum=1e-6, maximum=10
     )
-    steps: int = option(10, "values of λ in the grid", minimum=2, maximum=100)
+    steps: int = option(10, "Values of λ in the grid.", minimum=2, maximum=100)
     weights: Literal["evidence", "literal", "tempered"] = option(
-        "evidence", "how the values of λ are weighed"
+        "evidence", "How the values of λ are weighed."
     )
 
     def _infer(self, solver: Solver, levels: Levels) -> Spectrum:
@@ -91,7 +93,7 @@ class DftClosedForm(ClosedForm):
     """closed-form with one Fourier filter in place of the exact solve (Camponez 2012)."""
 
     base: Literal["frame", "zero"] = option(
-        "frame", "what the filter corrects: one frame's solution, or zero"
+        "frame", "What the filter corrects: one frame's solution, or zero."
     )
 
     def _solver(self, aligned: AlignedTiles, levels: Levels) -> Solver:
@@ -104,5 +106,5 @@ class DftInla(Inla, DftClosedForm):
     """inla with one Fourier filter in place of the exact solves (Camponez 2012)."""
 
     weights: Literal["evidence", "literal", "tempered"] = option(
-        "literal", "how the values of λ are weighed; literal always takes the first"
+        "literal", "How the values of λ are weighed; literal always takes the first."
     )

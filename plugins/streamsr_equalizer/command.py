@@ -7,23 +7,42 @@ import typer
 
 
 def calibrate(
-    sharp: Annotated[Path, typer.Argument(help="A sharp picture of a chart or a scene.", readable=False)],
-    degraded: Annotated[
-        Path, typer.Argument(help="The camera's picture of it, or a video that opens on it.", readable=False)
+    sharp: Annotated[
+        Path, typer.Argument(metavar="SHARP", help="A sharp picture of a chart or a scene.", readable=False)
     ],
-    output: Annotated[Path, typer.Option("--output", "-o", help="The calibration file to write.")],
+    degraded: Annotated[
+        Path,
+        typer.Argument(
+            metavar="DEGRADED",
+            help="The camera's picture of it, or a video that opens on it.",
+            readable=False,
+        ),
+    ],
+    output: Annotated[
+        Path, typer.Option("--output", "-o", metavar="FILE", help="The calibration file to write.")
+    ],
     error_map: Annotated[
-        Path | None, typer.Option(help="The PNG that shows where error remains. [default: NAME.errors.png]")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The PNG that shows where error remains.  [default: NAME.errors.png]"
+        ),
     ] = None,
     size: Annotated[
-        int, typer.Option(min=3, max=11, help="The side of filter and blur in camera pixels: odd.")
+        int,
+        typer.Option(min=3, max=11, metavar="N", help="The side of filter and blur in camera pixels: odd."),
     ] = 7,
     scale: Annotated[
         int | None,
-        typer.Option(min=1, max=4, help="Taps of the blur to a camera pixel. [default: the pictures' ratio]"),
+        typer.Option(
+            min=1,
+            max=4,
+            metavar="N",
+            help="Taps of the blur to a camera pixel.  [default: the pictures' ratio]",
+        ),
     ] = None,
     fit: Annotated[
-        Literal["wiener", "tdlms"], typer.Option(help="Least squares, or the thesis' adaptation.")
+        Literal["wiener", "tdlms"],
+        typer.Option(metavar="wiener|tdlms", help="Least squares, or the thesis' adaptation."),
     ] = "wiener",
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
 ) -> None:

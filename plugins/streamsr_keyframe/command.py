@@ -11,19 +11,29 @@ SUFFIXES = (".mkv", ".mp4", ".mov")
 
 
 def split(
-    source: Annotated[Path, typer.Argument(help="An ordinary video.", readable=False)],
+    source: Annotated[Path, typer.Argument(metavar="SOURCE", help="An ordinary video.", readable=False)],
     output: Annotated[
-        Path | None, typer.Option("--output", "-o", help="The small video. [default: NAME.small.mkv]")
+        Path | None,
+        typer.Option("--output", "-o", metavar="FILE", help="The small video.  [default: NAME.small.mkv]"),
     ] = None,
     keys: Annotated[
-        Path | None, typer.Option(help="The key frames. [default: NAME.keys.mkv, beside the small video]")
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="The key frames.  [default: NAME.keys.mkv, beside the small video]"
+        ),
     ] = None,
-    every: Annotated[int, typer.Option(min=1, help="Frames from one key frame to the next.")] = 30,
-    scale: Annotated[int, typer.Option(min=2, max=4, help="How many times smaller the small video is.")] = 2,
+    every: Annotated[
+        int, typer.Option(min=1, metavar="N", help="Frames from one key frame to the next.")
+    ] = 30,
+    scale: Annotated[
+        int, typer.Option(min=2, max=4, metavar="N", help="How many times smaller the small video is.")
+    ] = 2,
     codec: Annotated[
-        str | None, typer.Option(help="The codec of both, such as h264 or the lossless ffv1.")
+        str | None, typer.Option(metavar="NAME", help="The codec of both, such as h264 or the lossless ffv1.")
     ] = None,
-    crf: Annotated[float | None, typer.Option(help="Their quality: lower is better and larger.")] = None,
+    crf: Annotated[
+        float | None, typer.Option(metavar="N", help="Their quality: lower is better and larger.")
+    ] = None,
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
 ) -> None:
     """Split a video into a small one and full-size key frames, for --method keyframe."""

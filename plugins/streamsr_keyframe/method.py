@@ -13,7 +13,7 @@ from streamsr.plugin import Plane, Setup, UsageError, option, read_lumas
 class Keyframe:
     """Borrows detail from sharp photographs or key frames of the same scene (Ferreira)."""
 
-    reference: tuple[Path, ...] = option((), "A photograph, or a video of key frames. May be repeated.")
+    reference: tuple[Path, ...] = option((), "A photograph, or a video of key frames.")
     align: Literal["flow", "grids", "clusters"] = option(
         "flow", "Optical flow, or the thesis' moving grids or vector clusters, which take seconds a frame."
     )
@@ -26,9 +26,7 @@ class Keyframe:
     shrink: Literal["auto", "lanczos", "bicubic", "area", "soft", "softer", "softest"] = option(
         "auto", "How the small frames were made. The soft kernels stand for lenses."
     )
-    cell: tuple[int, ...] = option(
-        (), "For grids: a cell's side in output pixels. May be repeated.", minimum=16, maximum=4096
-    )
+    cell: tuple[int, ...] = option((), "For grids: a cell's side in output pixels.", minimum=16, maximum=4096)
 
     def __post_init__(self) -> None:
         if not self.reference:

@@ -7,35 +7,29 @@ import typer
 
 from streamsr.cli import flags
 from streamsr.cli.console import be_quiet
-from streamsr.cli.flags import Deinterlace, flag
+from streamsr.cli.flags import flag
 from streamsr.errors import UsageError
-from streamsr.registry import DEFAULT_METHOD, DEFAULT_MOTION
 
 
+@flags.with_processing
 def command(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT...", help="Videos, and folders of them.")],
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Videos, and folders of them.")],
+    *,
     output: Annotated[Path, flag("--output -o", "FOLDER", "Where the results go.")],
     workers: Annotated[
-        int | None, flag("--workers", "N", "Start so many Dask workers on this machine.", min=1)
+        int | None, flag("--workers", "N", "Start this many Dask workers on this machine.", min=1)
     ] = None,
     scheduler: Annotated[
         str | None, flag("--scheduler", "ADDRESS", "Join a Dask cluster that sees the same paths.")
     ] = None,
-    scale: flags.Scale = None,
-    size: flags.Size = None,
-    method: flags.Method = DEFAULT_METHOD,
-    motion: flags.Motion = DEFAULT_MOTION,
-    filters: flags.Filters = None,
-    deinterlace: flags.Deinterlacing = Deinterlace.auto,
+    processing: flags.Processing,
     container: Annotated[
         str | None, flag("--container", "NAME", "mp4, mkv, mov or webm.  [default: the input's, else mp4]")
     ] = None,
-    codec: flags.Codec = None,
-    crf: flags.Crf = None,
-    encoder_options: flags.EncoderOptions = None,
     overwrite: Annotated[bool, flag("--overwrite", None, "Do finished files again.")] = False,
     threads: Annotated[
-        int | None, flag("--threads", "N", "Threads that upscale, in each worker.  [default: its cores]")
+        int | None,
+        flag("--threads", "N", "Threads that upscale, in each worker.  [default: its share of the cores]"),
     ] = None,
     quiet: flags.Quiet = False,
 ) -> None:
@@ -58,9 +52,9 @@ def command(
         threads = max(1, default_threads() // workers)
     settings = Plan(
         "",
-        recipe=flags.recipe_of(scale, size, method, motion, filters, threads),
-        selection=Selection(deinterlace=deinterlace.value),
-        encoding=flags.encoding_of(codec, crf, encoder_options),
+        recipe=processing.recipe(threads),
+        selection=Selection(deinterlace=processing.deinterlace.value),
+        encoding=processing.encoding(),
         overwrite=overwrite,
     )
     if not carry_out(inputs, output, container, settings, workers=workers, scheduler=scheduler, quiet=quiet):

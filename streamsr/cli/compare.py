@@ -9,6 +9,7 @@ import typer
 from typer import Option
 
 from streamsr import registry
+from streamsr.cli import flags
 from streamsr.cli.console import be_quiet, printable, say
 from streamsr.cli.progress import progress
 from streamsr.errors import UsageError
@@ -24,27 +25,30 @@ def command(
     source: Annotated[Path, typer.Argument(metavar="SOURCE", help="A video file.")],
     output: Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="Write a web page.")] = None,
     method: Annotated[
-        list[str] | None, Option(metavar="SPEC", help="Repeat for each. [default: lanczos, robust, refined]")
+        list[str] | None,
+        Option(metavar="SPEC", help="A method to score. Repeatable.  [default: lanczos, robust, refined]"),
     ] = None,
-    motion: Annotated[str, Option(metavar="SPEC", help="Registration.")] = registry.DEFAULT_MOTION,
-    filters: Annotated[
-        list[str] | None, Option("--filter", metavar="SPEC", help="Follows every method. May be repeated.")
+    motion: flags.Motion = registry.DEFAULT_MOTION,
+    filters: flags.Filters = None,
+    scale: Annotated[
+        int | None, Option(metavar="2|3|4", help="How many times larger.  [default: 2, or that of --truth]")
     ] = None,
-    scale: Annotated[int | None, Option(metavar="2|3|4", help="[default: 2, or that of --truth]")] = None,
     degrade: Annotated[
         str | None,
-        Option(metavar="NAME", help="How to shrink: area, bicubic, noisy or h264. [default: area]"),
+        Option(metavar="NAME", help="How to shrink: area, bicubic, noisy or h264.  [default: area]"),
     ] = None,
     truth: Annotated[
         Path | None, Option(metavar="FILE", help="Score against this larger video instead of shrinking.")
     ] = None,
-    start: Annotated[str | None, Option(metavar="T", help="Where to begin, as 90 or 1:30.")] = None,
-    duration: Annotated[str | None, Option(metavar="T", help="How much. [default: 75 frames]")] = None,
+    start: Annotated[str | None, Option(metavar="TIME", help="Begin here, as 90 or 1:30.")] = None,
+    duration: Annotated[
+        str | None, Option(metavar="TIME", help="Score this much video.  [default: 75 frames]")
+    ] = None,
     crop: Annotated[str | None, Option(metavar="WxH+X+Y", help="Score this part of the source.")] = None,
-    threads: Annotated[int | None, Option(metavar="N", help="[default: one for each core]")] = None,
+    threads: flags.Threads = None,
     as_json: Annotated[bool, Option("--json", help="Print JSON instead of a table.")] = False,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the page if it exists.")] = False,
-    quiet: Annotated[bool, Option("--quiet", help="Show no progress or notes.")] = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Shrink a short stretch of a video, upscale it by each method, and score it against the original."""
     from streamsr.analysis.comparison import compare

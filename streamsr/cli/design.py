@@ -33,7 +33,7 @@ Blur = Annotated[str, typer.Option(metavar="NAME", help="box, gaussian, or a cal
 Sigma = Annotated[
     float | None, _number("The Gaussian's width in output pixels; else half the scale.", 0.1, 8)
 ]
-Scale = Annotated[int, typer.Option(metavar="N", help="2, 3 or 4.")]
+Scale = Annotated[int, typer.Option(metavar="2|3|4", help="How many times larger.")]
 Regularisation = Annotated[float, _number("The weight of smoothness, as in rlms.", 0, 100)]
 AsJson = Annotated[bool, typer.Option("--json", help="Print JSON, for programs.")]
 
@@ -56,7 +56,7 @@ def step(
         print(f"step   {design.step:.3g}\nlimit  {design.limit:.4g} (this step or a larger one diverges)")
 
 
-@command.command()
+@command.command(short_help="Predict the error of lms or rlms over time.")
 def predict(
     output: Annotated[
         Path | None, typer.Option("--output", "-o", metavar="FILE", help="Plot to a .png, .svg or .pdf.")
@@ -71,7 +71,7 @@ def predict(
     regularisation: Regularisation = 0.0,
     noise: Annotated[float, _number("The variance of the noise, in grey levels squared.", 0, 10_000)] = 10.0,
     registration_error: Annotated[
-        list[float] | None, _number("Its standard deviation in output pixels. May be repeated.", 0, 2)
+        list[float] | None, _number("Its standard deviation in output pixels. Repeatable.", 0, 2)
     ] = None,
     motion: Annotated[
         list[str] | None,

@@ -5,6 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from streamsr.cli import flags
 from streamsr.cli.console import be_quiet, say
 from streamsr.options import spec_name
 from streamsr.registry import DEFAULT_MOTION
@@ -12,7 +13,8 @@ from streamsr.registry import DEFAULT_MOTION
 
 def command(
     sources: Annotated[
-        list[str], Argument(metavar="SOURCE", help="A video, a folder of photographs, or several of them.")
+        list[str],
+        Argument(metavar="SOURCE", help="A video, a folder of photographs, or several photographs."),
     ],
     output: Annotated[
         Path, Option("-o", "--output", metavar="PICTURE", help="PNG, JPEG, TIFF, WebP or BMP.")
@@ -28,13 +30,11 @@ def command(
     method: Annotated[
         str | None, Option(metavar="SPEC", help="See streamsr list.  [default: the best for stills]")
     ] = None,
-    motion: Annotated[str, Option(metavar="SPEC", help="The registration.")] = DEFAULT_MOTION,
-    filters: Annotated[
-        list[str] | None, Option("--filter", metavar="SPEC", help="A step after the method. Repeatable.")
-    ] = None,
-    threads: Annotated[int | None, Option(metavar="N", help="[default: the cores]")] = None,
+    motion: flags.Motion = DEFAULT_MOTION,
+    filters: flags.Filters = None,
+    threads: flags.Threads = None,
     overwrite: Annotated[bool, Option("--overwrite", help="Replace the picture if it exists.")] = False,
-    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Fuse the frames around a moment of a video, or a burst of photographs, into one sharp picture."""
     from streamsr.quantities import parse_crop

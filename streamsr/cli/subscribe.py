@@ -7,6 +7,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from streamsr.cli import flags
 from streamsr.cli.console import be_quiet
 from streamsr.cli.progress import progress
 from streamsr.cli.signals import orderly_signals
@@ -38,7 +39,7 @@ def command(
         str | None, Option(metavar="HOST:PORT", help="Serve the preview here.  [default: loopback]")
     ] = None,
     no_browser: Annotated[bool, Option("--no-browser", help="Only print the preview's address.")] = False,
-    quiet: Annotated[bool, Option("--quiet", "-q", help="Print only warnings and errors.")] = False,
+    quiet: flags.Quiet = False,
 ) -> None:
     """Record or watch the frames that streamsr or imagezmq publishes, without upscaling them.
 

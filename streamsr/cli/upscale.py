@@ -8,9 +8,8 @@ import typer
 
 from streamsr.cli import flags
 from streamsr.cli.console import be_quiet
-from streamsr.cli.flags import Deinterlace, flag
+from streamsr.cli.flags import flag
 from streamsr.errors import UsageError
-from streamsr.registry import DEFAULT_METHOD, DEFAULT_MOTION
 
 _SOURCE_HELP = (
     "A video file, a folder of numbered pictures, - for a pipe, camera:0, "
@@ -18,8 +17,10 @@ _SOURCE_HELP = (
 )
 
 
+@flags.with_processing
 def command(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE_HELP)],
+    *,
     output: Annotated[
         str | None, flag("--output -o", "FILE", "A video file, a folder for pictures, or - for y4m.")
     ] = None,
@@ -27,21 +28,13 @@ def command(
     publish: Annotated[
         str | None, flag("--publish", "ENDPOINT", "Publish over ZeroMQ, as on tcp://127.0.0.1:5555.")
     ] = None,
-    scale: flags.Scale = None,
-    size: flags.Size = None,
-    method: flags.Method = DEFAULT_METHOD,
-    motion: flags.Motion = DEFAULT_MOTION,
-    filters: flags.Filters = None,
+    processing: flags.Processing,
     start: Annotated[str | None, flag("--start", "TIME", "Begin here, as 90 or 1:30.")] = None,
     duration: Annotated[str | None, flag("--duration", "TIME", "End after this much video.")] = None,
     crop: Annotated[str | None, flag("--crop", "WxH+X+Y", "Upscale only this part of the picture.")] = None,
     video_stream: Annotated[
         int | None, flag("--video-stream", "N", "Which video stream, from 0.  [default: the main one]")
     ] = None,
-    deinterlace: flags.Deinterlacing = Deinterlace.auto,
-    codec: flags.Codec = None,
-    crf: flags.Crf = None,
-    encoder_options: flags.EncoderOptions = None,
     overwrite: Annotated[bool, flag("--overwrite", None, "Replace files that exist.")] = False,
     resume: Annotated[bool, flag("--resume", None, "Go on with a job that was stopped.")] = False,
     realtime: Annotated[
@@ -54,7 +47,7 @@ def command(
         str, flag("--timeout", "TIME", "Give up on a stream after so long without a frame; 0 never does.")
     ] = "30",
     jpeg: Annotated[int | None, flag("--jpeg", "QUALITY", "Publish JPEG, of quality 1 to 100.")] = None,
-    key: Annotated[Path | None, flag("--key", "FILE", "Our own CURVE key, a .key_secret file.")] = None,
+    key: Annotated[Path | None, flag("--key", "FILE", "This side's CURVE key, a .key_secret file.")] = None,
     clients: Annotated[
         Path | None, flag("--clients", "FOLDER", "Admit only subscribers whose .key is here.")
     ] = None,
@@ -65,9 +58,7 @@ def command(
         str | None, flag("--preview-address", "HOST:PORT", "Serve the preview here.  [default: loopback]")
     ] = None,
     no_browser: Annotated[bool, flag("--no-browser", None, "Only print the preview's address.")] = False,
-    threads: Annotated[
-        int | None, flag("--threads", "N", "Threads that upscale.  [default: the cores]")
-    ] = None,
+    threads: flags.Threads = None,
     stats: Annotated[Path | None, flag("--stats", "FILE", "Write counts and times as JSON.")] = None,
     quiet: flags.Quiet = False,
 ) -> None:
@@ -82,7 +73,8 @@ def command(
     writes = output is not None or not (preview or publish is not None)
     _needs(publish, "--publish", {"--jpeg": jpeg, "--clients": clients})
     _needs(publish or server_key, "--publish or --server-key", {"--key": key})
-    _needs(writes, "-o", {"--codec": codec, "--crf": crf, "--encoder-option": encoder_options or None})
+    _needs(writes, "-o", {"--codec": processing.codec, "--crf": processing.crf})
+    _needs(writes, "-o", {"--encoder-option": processing.encoder_options or None})
 
     from streamsr.cli.running import carry_out
     from streamsr.pipeline.plan import Plan, Previewing, Publishing
@@ -93,15 +85,15 @@ def command(
     plan = Plan(
         source,
         output,
-        flags.recipe_of(scale, size, method, motion, filters, threads),
+        processing.recipe(threads),
         Selection(
             None if start is None else parse_time(start),
             None if duration is None else parse_time(duration),
             None if crop is None else parse_crop(crop),
             video_stream,
-            deinterlace.value,
+            processing.deinterlace.value,
         ),
-        flags.encoding_of(codec, crf, encoder_options),
+        processing.encoding(),
         overwrite,
         Access(
             None if camera_size is None else _camera_size(camera_size),
