@@ -67,7 +67,9 @@ def connect(workers: int | None, scheduler: str | None) -> Iterator["Client"]:
 
 @contextmanager
 def _silenced(*names: str) -> Iterator[None]:
-    levels = {logger: logger.level for logger in map(logging.getLogger, names)}
+    # Dask gives some of the loggers under these names levels of their own.
+    known = [name for name in list(logging.root.manager.loggerDict) if name.partition(".")[0] in names]
+    levels = {logger: logger.level for logger in map(logging.getLogger, (*names, *known))}
     for logger in levels:
         logger.setLevel(logging.CRITICAL + 1)
     try:
