@@ -63,8 +63,9 @@ def _h264(frames: list[np.ndarray], crf: float, preset: str) -> list[np.ndarray]
     ]
 
 
-def degrade(rng: Generator, truth: list[Plane], scale: int) -> list[Plane]:
-    shrinker = _SHRINKERS[rng.choice(4, p=[0.4, 0.48, 0.06, 0.06])]
+def degrade(rng: Generator, truth: list[Plane], scale: int, is_crisp: bool) -> list[Plane]:
+    # A soft scene through a sharp camera looks like the reverse. In doubt, recovered detail is left alone.
+    shrinker = _SHRINKERS[rng.choice(4, p=[0.85, 0.15, 0, 0] if is_crisp else [0.4, 0.48, 0.06, 0.06])]
     if rng.random() < 0.08:
         blur = rng.uniform(0.15, 0.4) * scale
         truth = [cv2.GaussianBlur(frame, (0, 0), blur) for frame in truth]
@@ -93,7 +94,7 @@ def samples_of_clip(rng: Generator, scale: int, footage: Sequence[list[Shot]], c
     if rng.random() < 0.1:
         chosen.add(0)
     inner = np.s_[:, _BORDER:-_BORDER, _BORDER:-_BORDER]
-    for index, luma in enumerate(degrade(rng, truth, scale)):
+    for index, luma in enumerate(degrade(rng, truth, scale, draw is crisp_pan)):
         estimate = recursion(luma, 0.0)
         if index in chosen:
             inputs, error = channels(recursion, luma, scale), phases(truth[index] - estimate, scale)

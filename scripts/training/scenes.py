@@ -73,7 +73,7 @@ def crisp_pan(rng: Generator, side: int, length: int, footage: Sequence[list[Sho
         picture = textures.drawn(drawn[rng.integers(len(drawn))], int(rng.integers(_VARIANTS)))
         zoom *= 1.3
     picture = cv2.resize(picture, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
-    picture = cv2.GaussianBlur(picture, (0, 0), zoom * rng.uniform(0.05, 0.3))
+    picture = cv2.GaussianBlur(picture, (0, 0), zoom * rng.uniform(0.05, 0.4))
     path = _Path(rng, picture, side, zoom, stillness=0)
     path.velocity = rng.normal(size=2) * rng.uniform(0.3, 2)
     gain, grain = np.float32(rng.uniform(0.5, 1.1)), np.float32(rng.uniform(0, 2))
