@@ -17,7 +17,7 @@ from streamsr.kernels.waiting import Flag, linger
 _MOST_THREADS_BY_DEFAULT = 8
 # A turn is one yield to the scheduler, under a microsecond on an idle core. A thread stays awake
 # through the gaps within a frame, and sleeps between the frames of a camera.
-_WAKEFUL_TURNS = 400
+_WAKEFUL_TURNS = 2500
 # Time for the thread that posted a job to enter its own kernel: a clash on the GIL means sleeping.
 _GRACE_TURNS = 30
 
