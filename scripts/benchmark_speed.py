@@ -111,6 +111,7 @@ def frame_speed(options: argparse.Namespace) -> None:
         )
         contenders["fsrcnn"] = lambda: peer.stdin.write("\n") and float(peer.stdout.readline())
     time = take_turns(contenders, options.rounds)
+    pipe.send(False)
     print(f"640x360 to 1280x720. FFmpeg's Lanczos on one thread: {time('lanczos') * 1e3:.2f} ms")
     for name in ("one", "two"):
         print(f"  {name} thread(s): {time(name) * 1e3:.2f} ms, {time(name, 'lanczos'):.1f}x Lanczos")

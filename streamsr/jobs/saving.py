@@ -70,6 +70,8 @@ class PacketSaver(Saver):
     ) -> None:
         super().__init__(stretch, folder, job, target)
         self._span, self._encoder, self._file = (source.start, source.end), encoder, file
+        # The file's own coder cannot be freed, so it must get no frames to hold: each segment opens its own.
+        encoder.flush()
 
     def _add(self, delivery: Delivery, segment: SegmentWriter) -> None:
         self._keep(self._encoder.encode(delivery.frame, *self._span), segment)
