@@ -166,7 +166,11 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         clip = write_clip(arguments.footage, Path(folder, "camera.y4m"), RATE)
         for name in [arguments.scenario] if arguments.scenario else scenarios:
+            psutil.cpu_times_percent()
             scenarios[name](clip, arguments.method, arguments.seconds)
+            # A virtual machine's host can stall it for longer than a frame.
+            if stolen := getattr(psutil.cpu_times_percent(), "steal", 0):
+                print(f"          the host withheld {stolen:.1f} % of the processors' time")
 
 
 if __name__ == "__main__":

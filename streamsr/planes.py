@@ -50,12 +50,12 @@ def working_layout(pixel_format: str) -> Layout:
 def planes_of(frame: av.VideoFrame) -> list[NDArray[Any]]:
     """Views of a planar frame's planes, without the padding at the ends of their rows."""
     sample = np.dtype(np.uint8 if frame.format.components[0].bits <= 8 else np.uint16)
-    return [
-        np.ndarray(
-            (plane.height, plane.width), sample, cast(bytes, plane), 0, (plane.line_size, sample.itemsize)
-        )
-        for plane in frame.planes
-    ]
+    views: list[NDArray[Any]] = []
+    for plane in frame.planes:
+        first_row = max(0, -plane.line_size * (plane.height - 1))  # A flipped frame is stored bottom up.
+        shape, strides = (plane.height, plane.width), (plane.line_size, sample.itemsize)
+        views.append(np.ndarray(shape, sample, cast(bytes, plane), first_row, strides))
+    return views
 
 
 def copy_tags(source: av.VideoFrame, target: av.VideoFrame) -> None:

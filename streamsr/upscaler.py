@@ -91,7 +91,7 @@ class Upscaler:
         stream = self._stream_for((frame.height, frame.width))
         given = frame.format
         layout = working_layout(given.name)
-        if given.name == layout.name and all(plane.line_size > 0 for plane in frame.planes):
+        if given.name == layout.name:
             return self._upscale_planar(frame, layout, stream)
         is_rgb = given.is_rgb or given.has_palette or given.is_bayer
         colour: dict[str, Any] = (

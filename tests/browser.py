@@ -5,6 +5,8 @@ from contextlib import contextmanager
 
 from playwright.sync_api import sync_playwright
 
+from tests.programs import skip_without
+
 _FLAGS = [
     "--disable-background-networking",
     "--disable-component-update",
@@ -19,7 +21,8 @@ _FLAGS = [
 def browser_page(**options):
     """Options go to Playwright's `new_context`. An uncaught script error fails the test."""
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    assert program, "these tests need Chromium on PATH"
+    if not program:
+        skip_without("Chromium")
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program, args=_FLAGS)
         try:

@@ -1,4 +1,20 @@
+import pytest
 from hypothesis import settings
+
+from tests.programs import skip_without
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    try:
+        return (yield)
+    except FileNotFoundError as error:
+        if error.filename in ("ffmpeg", "ffprobe", "openssl"):
+            skip_without(error.filename)
+        raise
+
+
+pytest_runtest_setup = pytest_runtest_call

@@ -12,6 +12,8 @@ from pathlib import Path
 import pytest
 from PIL import Image
 
+from tests.programs import skip_without
+
 PASSWORD = "hunter2"
 
 
@@ -20,12 +22,12 @@ def rtsp_server(port=0):
     """Yields its port."""
     command = ["/usr/bin/python3", Path(__file__).with_name("rtsp_server.py"), str(port), PASSWORD]
     if not Path(command[0]).exists():
-        pytest.skip("no system Python for GStreamer")
+        skip_without("A system Python for GStreamer")
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as server:
         try:
             announced = server.stdout.readline()
             if not announced:
-                pytest.skip("GStreamer's RTSP server is not installed")
+                skip_without("GStreamer's RTSP server")
             yield int(announced)
         finally:
             server.kill()

@@ -148,3 +148,14 @@ def test_a_bad_argument_is_a_value_error(arguments):
     with pytest.raises(ValueError) as raised:
         Upscaler(**arguments)
     assert isinstance(raised.value, StreamSRError)
+
+
+def test_a_frame_that_is_stored_bottom_up_is_read_the_right_way():
+    frame, graph = frame_of("yuv420p"), av.filter.Graph()
+    source = graph.add_buffer(width=64, height=48, format="yuv420p", time_base=Fraction(1, 25))
+    graph.link_nodes(source, graph.add("vflip"), graph.add("buffersink")).configure()
+    graph.push(frame)
+    flipped = graph.pull()
+    assert flipped.planes[0].line_size < 0
+    upright, result = (planes_of(Upscaler(2, "lanczos")(each))[0].astype(int) for each in (frame, flipped))
+    assert abs(result[::-1] - upright).max() <= 1

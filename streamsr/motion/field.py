@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamsr.arrays import Shape
+from streamsr.errors import UsageError
 
 
 @dataclass(frozen=True)
@@ -18,6 +19,13 @@ class MotionField:
 
     vectors: NDArray[np.float32]
     block: int = 1
+
+    def __post_init__(self) -> None:
+        # Kernels index it unchecked, and a plugin may have made it.
+        vectors = np.ascontiguousarray(self.vectors, np.float32)
+        if vectors.ndim != 3 or len(vectors) != 2 or not vectors.size or self.block < 1:
+            raise UsageError(f"a motion field cannot have shape {vectors.shape} and block {self.block}.")
+        object.__setattr__(self, "vectors", vectors)
 
     @classmethod
     def translation(cls, dx: float, dy: float) -> "MotionField":

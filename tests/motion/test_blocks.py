@@ -54,3 +54,9 @@ def test_a_field_is_resampled_between_the_centres_of_its_blocks():
     field = MotionField(np.array([[[0, 4]], [[1, 1]]], np.float32), block=4)
     assert field.resampled((4, 8))[0, 0].tolist() == [0, 0, 0.5, 1.5, 2.5, 3.5, 4, 4]
     assert field.resampled((4, 8), 1 / 3).shape == (2, 12, 24)
+
+
+@pytest.mark.parametrize("shape", [(4, 4, 2), (2, 0, 4), (2, 4)])
+def test_a_field_of_the_wrong_shape_is_refused(shape):
+    with pytest.raises(ValueError, match="shape"):
+        MotionField(np.zeros(shape))
