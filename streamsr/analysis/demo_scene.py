@@ -144,11 +144,11 @@ def _draw_house(
             pen.box((joint, y, 0.75, 5), mortar)
     pen.box((left, top - 1, width, 3), _CREAM)
     for y in range(top + 9, shop - 26, 29):
-        for x in (middle - 32, middle - 8, middle + 16):
-            pen.box((x, y, 16, 21), _CREAM)
+        for window in (middle - 32, middle - 8, middle + 16):
+            pen.box((window, y, 16, 21), _CREAM)
             glass = chance.choice((_GLASS, _GLASS, "#41607f", "#d99a3d"))
             for pane in range(9):
-                pen.box((x + 1.5 + pane % 3 * 4.7, y + 1.5 + pane // 3 * 6.3, 3.7, 5.3), glass)
+                pen.box((window + 1.5 + pane % 3 * 4.7, y + 1.5 + pane // 3 * 6.3, 3.7, 5.3), glass)
     pen.box((left + 2, shop - 4, width - 4, 15), _CREAM, 1.5)
     pen.text(middle, shop + 3.5, sign, 10, _INK)
     pen.box((left + 5, shop + 13, width - 10, 29), _GLASS)
