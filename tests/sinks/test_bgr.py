@@ -32,6 +32,8 @@ def test_other_sinks_never_see_the_colour_tags_change():
     frame.color_trc = 16
     converted = []
     with repeating(lambda index: converted.append(convert(frame).shape), pause=0):
-        while len(converted) < 10:
+        # Ten may already be done before this thread gets its first turn.
+        enough = len(converted) + 10
+        while not seen or len(converted) < enough:
             seen.add(frame.color_trc)
     assert seen == {16}
