@@ -9,6 +9,7 @@ import torch
 
 _MOMENTUM, _MEMORY = 0.95, 0.99
 _REFRESH_STEPS = 25
+_LARGEST_CHANGE = 2.0
 
 
 class Soap(torch.optim.Optimizer):
@@ -27,7 +28,8 @@ class Soap(torch.optim.Optimizer):
                 left, right = _bases(state, gradient, step)
                 gradient, mean = left.T @ gradient @ right, left.T @ mean @ right
             square = state["square"].lerp_(gradient.square(), 1 - _MEMORY)
-            change = mean / (square.sqrt() + 1e-9)
+            # When the basis turns, the mean can fall where the squares have seen nothing yet.
+            change = (mean / (square.sqrt() + 1e-9)).clamp(-_LARGEST_CHANGE, _LARGEST_CHANGE)
             if gradient.ndim == 2:
                 change = left @ change @ right.T
             parameter.sub_(change, alpha=rate * (1 - _MEMORY**step) ** 0.5 / (1 - _MOMENTUM**step))
