@@ -11,23 +11,26 @@ import cv2
 import numpy as np
 import torch
 from rich.progress import track
+from training.batches import draw_batch
 from training.model import Refiner
 from training.samples import Sample, samples_of_clip
 from training.scenes import read_shots
 from training.soap import Soap
 
 from streamsr import StreamSRError
-from streamsr.reconstruct.network import cues_of, load_network
+from streamsr.reconstruct.network import load_network
 from streamsr.safe_files import new_file
 
 WIDTHS = {2: [16, 16, 16], 3: [20, 20, 20], 4: [24, 24, 24]}
-BATCH, CROP = 16, 36
+SURVEY_STRIDE = 3  # Odd, so that the points fall on every part of a codec's blocks.
+# A squared error under which little is at stake. It keeps flat and easy crops from drawing all the effort.
+FLOOR = 4.0
 PEAK_RATE = 4e-3
 # From this share of the steps on, harm to a crop counts this much extra: a little less gain, fewer losses.
 CAUTION_FROM, CAUTION = 0.6, 3.0
 CHECKPOINT_STEPS = 1000
-_SAMPLE_OPTIONS = ("scale", "clips", "seed", "footage", "crisp")
-_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "widths", "steps", "floor", "start_from")
+_SAMPLE_OPTIONS = ("scale", "clips", "seed", "footage")
+_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "widths", "steps", "bfloat16", "start_from")
 
 
 def make_samples(options: argparse.Namespace) -> Sample:
@@ -38,34 +41,12 @@ def make_samples(options: argparse.Namespace) -> Sample:
         samples = [
             sample
             for clip in track(range(options.clips), "Drawing clips")
-            for sample in samples_of_clip(
-                np.random.default_rng([options.seed, clip]), options.scale, footage, options.crisp
-            )
+            for sample in samples_of_clip(np.random.default_rng([options.seed, clip]), options.scale, footage)
         ]
         with new_file(path) as temporary:
             np.savez(temporary, *map(np.array, zip(*samples, strict=True)))
     with np.load(path) as stored:
         return Sample(*stored.values())
-
-
-def draw_batch(samples: Sample, rng: np.random.Generator, reach: int) -> list[torch.Tensor]:
-    chosen = rng.integers(len(samples.inputs), size=BATCH)
-    corners = rng.integers(samples.inputs.shape[-1] - CROP + 1, size=(BATCH, 2))
-    inputs, errors = (
-        torch.from_numpy(
-            np.array(
-                [stack[i, :, y : y + CROP, x : x + CROP] for i, (y, x) in zip(chosen, corners, strict=True)]
-            )
-        )
-        .float()
-        .contiguous(memory_format=torch.channels_last)
-        for stack in (samples.inputs, samples.error)
-    )
-    return [
-        inputs,
-        torch.from_numpy(cues_of(samples.energies[chosen])),
-        errors[..., reach:-reach, reach:-reach],
-    ]
 
 
 def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
@@ -77,15 +58,12 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
         optimiser.load_state_dict(moments)
     gains, rate = [], PEAK_RATE * (0.4 if options.start_from else 1)
     for step in track(range(done + 1, options.steps + 1), "Training"):
-        inputs, cues, errors = draw_batch(
-            samples, np.random.default_rng([options.seed, step]), len(model.kernels)
-        )
-        before, after = (
-            errors.square().mean((1, 2, 3)),
-            (model(inputs, cues) - errors).square().mean((1, 2, 3)),
-        )
-        # Fidelity alone, in decibels. The floor keeps flat and easy crops from drawing all the effort.
-        floor = 0.3 * before + options.floor
+        batch = draw_batch(samples, np.random.default_rng([options.seed, step]), len(model.kernels))
+        correction = model(batch.crops, batch.cues, model.survey(batch.pictures, SURVEY_STRIDE))
+        before = batch.errors.square().mean((1, 2, 3))
+        after = (correction - batch.errors).square().mean((1, 2, 3))
+        # Fidelity alone, in decibels.
+        floor = 0.3 * before + FLOOR
         loss = ((after + floor) / (before + floor)).log()
         if options.start_from or step > CAUTION_FROM * options.steps:
             loss = loss + CAUTION * loss.relu()
@@ -114,10 +92,7 @@ def main() -> None:
     parser.add_argument("--widths", type=int, nargs="+", help="the channels of each hidden layer")
     parser.add_argument("--clips", type=int, default=4000)
     parser.add_argument("--steps", type=int, default=60000)
-    parser.add_argument(
-        "--floor", type=float, default=8, help="a squared error under which little is at stake"
-    )
-    parser.add_argument("--crisp", type=float, default=0, help="the share of clips that are very sharp pans")
+    parser.add_argument("--bfloat16", action="store_true", help="faster, where the processor has it")
     parser.add_argument(
         "--start-from", type=Path, help="weights of the same scale and widths, to train further"
     )
@@ -136,12 +111,12 @@ def main() -> None:
     torch.set_flush_denormal(True)
     torch.manual_seed(options.seed)
     with new_file(options.output, overwrite=options.overwrite) as temporary, temporary.open("wb") as file:
-        model = Refiner(options.scale, options.widths)
+        model = Refiner(options.scale, options.widths, options.bfloat16)
         if options.start_from:
             load_network(options.start_from)  # For its clear errors.
             model.adopt(np.load(options.start_from))
         train(model, make_samples(options), options)
-        np.savez(file, **model.export())
+        np.savez_compressed(file, **model.export())
 
 
 if __name__ == "__main__":

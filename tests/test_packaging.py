@@ -13,7 +13,8 @@ from streamsr.components import Setup
 
 assert streamsr.Upscaler(2, "lanczos")(numpy.full((4, 4), 9, "u1")).tolist() == [[9] * 8] * 8
 for scale in (2, 3, 4):
-    Refined().refiner(Setup((4, 4), scale, None, None))
+    for size in ("small", "large"):
+        Refined(size).refiner(Setup((4, 4), scale, None, None))
 for kind in ("methods", "motion", "filters", "metrics", "commands"):
     for name in registry.entries(kind):
         assert sys.modules[registry.load(kind, name).__module__].__file__.startswith(sys.argv[1])

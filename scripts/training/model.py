@@ -8,62 +8,73 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from streamsr.reconstruct.network import CUES, FLAT_TRUST, FORMAT_VERSION
+from streamsr.reconstruct.network import CUES, FLAT_TRUST, FORMAT_VERSION, LEAST_RESPONSE
 
-_HIDDEN_CUES = 24
+_PROBES, _HIDDEN_CUES = 32, 40
 _UNIT = 8.0  # Grey levels: brings inputs and outputs near to unit size.
 
 
 class Refiner(nn.Module):
-    """3×3 convolutions with PReLU. A perceptron sets each channel's gain and bias from the cues."""
+    """3×3 convolutions with PReLU. A perceptron sets each channel's gain and bias from the whole frame."""
 
-    def __init__(self, scale: int, widths: list[int]) -> None:
+    def __init__(self, scale: int, widths: list[int], bfloat16: bool = False) -> None:
         super().__init__()
         sizes = [scale**2 + 3, *widths, scale**2]
         self.outputs = sizes[1:]
-        self.kernels = nn.ParameterList(torch.randn(b, a * 9) / (a * 9) ** 0.5 for a, b in pairwise(sizes))
+        self.precision = torch.bfloat16 if bfloat16 else torch.float32
+        self.kernels = nn.ParameterList(_random_taps(a, b) for a, b in pairwise(sizes))
         self.slopes = nn.ParameterList(torch.full((width,), 0.25) for width in widths)
-        self.hidden, self.control = (
-            nn.Linear(CUES, _HIDDEN_CUES),
-            nn.Linear(_HIDDEN_CUES, 2 * sum(self.outputs)),
-        )
-        self.register_buffer("units", torch.tensor([2 * _UNIT, _UNIT, 0.5] + [_UNIT] * scale**2))
+        self.probes = nn.Parameter(_random_taps(sizes[0] - 1, _PROBES))
+        self.hidden = nn.Linear(CUES + _PROBES, _HIDDEN_CUES)
+        self.control = nn.Linear(_HIDDEN_CUES, 2 * sum(self.outputs))
+        self.units = torch.tensor([2 * _UNIT, _UNIT, 0.5] + [_UNIT] * scale**2)[:, None, None]
+        self.probed = [0, 1, *range(3, sizes[0])]  # All inputs but the trust.
         with torch.no_grad():
             self.kernels[-1].mul_(0.02)
             self.control.weight.zero_()
             self.control.bias.zero_()
 
     def filters(self) -> list[Tensor]:
-        first, *others = (kernel.view(len(kernel), -1, 3, 3) for kernel in self.kernels)
-        # Taps on the luma sum to zero, so the result does not depend on brightness.
-        first = torch.cat([first[:, :1] - first[:, :1].mean((2, 3), keepdim=True), first[:, 1:]], 1)
-        filters = [first / self.units[:, None, None], *others]
-        return [*filters[:-1], filters[-1] * _UNIT]
+        first, *others, last = (kernel.view(len(kernel), -1, 3, 3) for kernel in self.kernels)
+        return [_centred(first) / self.units, *others, last * _UNIT]
 
-    def forward(self, values: Tensor, cues: Tensor, pad: bool = False) -> Tensor:
+    def probe_filters(self) -> Tensor:
+        return _centred(self.probes.view(_PROBES, -1, 3, 3)) / self.units[self.probed]
+
+    def survey(self, pictures: Tensor, stride: int) -> Tensor:
+        """The twin of kernels/survey.py and `survey_cues`, with points on a grid."""
+        taps = self.probe_filters()
+        taps = torch.cat([taps[:, :2], torch.zeros_like(taps[:, :1]), taps[:, 2:]], 1)
+        sizes = (functional.conv2d(pictures, taps, stride=stride).abs().mean((2, 3)) + LEAST_RESPONSE).log()
+        level = sizes.mean(1, keepdim=True)
+        return 3 * (sizes - level) + 0.3 * (level + 1)
+
+    def forward(self, values: Tensor, cues: Tensor, surveyed: Tensor, pad: bool = False) -> Tensor:
         """The correction by phase, less a flat picture's. Without `pad`, each layer trims the edge."""
-        controls = self.control(torch.tanh(self.hidden(cues)))[:, :, None, None].chunk(2, 1)
-        gains, biases = (control.split(self.outputs, 1) for control in controls)
+        controls = self.control(torch.tanh(self.hidden(torch.cat([cues, surveyed], 1))))
+        gains, biases = (control.split(self.outputs, 1) for control in controls[..., None, None].chunk(2, 1))
         flat = torch.zeros(*values.shape[:2], 1, 1)
         flat[:, 2, 0, 0] = FLAT_TRUST * (1 - cues[:, -1])
         for layer, taps in enumerate(self.filters()):
+            gain, bias = 1 + gains[layer], biases[layer]
             values = functional.pad(values, (1, 1, 1, 1), "replicate") if pad else values
-            values = torch.addcmul(biases[layer], functional.conv2d(values, taps), 1 + gains[layer])
-            flat = (flat.flatten(1) @ taps.sum((2, 3)).T)[..., None, None] * (1 + gains[layer]) + biases[
-                layer
-            ]
+            # The first layer takes small differences of luma, and so needs full precision.
+            values = functional.conv2d(values, taps.to(values.dtype)).to(self.precision)
+            values = torch.addcmul(bias.to(self.precision), values, gain.to(self.precision))
+            flat = (flat.flatten(1) @ taps.sum((2, 3)).T)[..., None, None] * gain + bias
             if layer < len(self.slopes):
-                values, flat = (functional.prelu(each, self.slopes[layer]) for each in (values, flat))
+                values, flat = _prelu(values, self.slopes[layer]), _prelu(flat, self.slopes[layer])
         return values - flat
 
     @torch.no_grad()
     def adopt(self, arrays: Mapping[str, np.ndarray]) -> None:
         """The inverse of `export`."""
-        given = {name: torch.from_numpy(array) for name, array in arrays.items()}
-        given["filters0"] = given["filters0"] * self.units[:, None, None]
+        given = {name: torch.from_numpy(array).float() for name, array in arrays.items()}
+        given["filters0"] *= self.units
         for layer, kernel in enumerate(self.kernels):
             kernel.copy_(given[f"filters{layer}"].flatten(1))
         self.kernels[-1].div_(_UNIT)
+        self.probes.copy_((given["probes"] * self.units[self.probed]).flatten(1))
         for slopes, values in zip(self.slopes, given["slopes"].split(self.outputs), strict=False):
             slopes.copy_(values)
         for name, part in (("hidden", self.hidden), ("control", self.control)):
@@ -73,8 +84,23 @@ class Refiner(nn.Module):
     def export(self) -> dict[str, np.ndarray]:
         tensors = {f"filters{layer}": taps for layer, taps in enumerate(self.filters())}
         tensors["slopes"] = torch.cat([*self.slopes, torch.ones(self.outputs[-1])])
+        tensors |= {"probes": self.probe_filters()}
         tensors |= {"hidden": self.hidden.weight, "hidden_bias": self.hidden.bias}
         tensors |= {"control": self.control.weight, "control_bias": self.control.bias}
         return {"version": np.array(FORMAT_VERSION)} | {
-            k: v.detach().contiguous().numpy() for k, v in tensors.items()
+            name: tensor.half().contiguous().numpy() for name, tensor in tensors.items()
         }
+
+
+def _random_taps(inputs: int, outputs: int) -> Tensor:
+    return torch.randn(outputs, inputs * 9) / (inputs * 9) ** 0.5
+
+
+def _centred(taps: Tensor) -> Tensor:
+    """Taps on the luma sum to zero, so the result does not depend on brightness."""
+    return torch.cat([taps[:, :1] - taps[:, :1].mean((2, 3), keepdim=True), taps[:, 1:]], 1)
+
+
+def _prelu(values: Tensor, slopes: Tensor) -> Tensor:
+    """Several times faster on a processor than PyTorch's own."""
+    return torch.lerp(values.relu(), values, slopes[:, None, None].to(values.dtype))

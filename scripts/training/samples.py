@@ -16,9 +16,10 @@ from streamsr.motion.blocks import Blocks
 from streamsr.planes import planes_of
 from streamsr.reconstruct.robust import GatedRecursion
 from streamsr.workers import Workers
-from training.scenes import Shot, crisp_pan, draw_clip
+from training.scenes import Shot, crisp_pan, draw_clip, mastered
 
 SIDES = {2: 96, 3: 80, 4: 64}  # Of a sample, in input pixels.
+_CRISP_SHARE = 0.26  # Of the clips. Without them the network spoils what the recursion does best.
 _BORDER = 8  # Cut off each sample, since borders are far rarer in real frames.
 _SHRINKERS = (
     Image.Resampling.BOX,
@@ -64,8 +65,8 @@ def _h264(frames: list[np.ndarray], crf: float, preset: str) -> list[np.ndarray]
 
 
 def degrade(rng: Generator, truth: list[Plane], scale: int, is_crisp: bool) -> list[Plane]:
-    # A soft scene through a sharp camera looks like the reverse. In doubt, recovered detail is left alone.
-    shrinker = _SHRINKERS[rng.choice(4, p=[0.85, 0.15, 0, 0] if is_crisp else [0.4, 0.48, 0.06, 0.06])]
+    # Heavy aliasing takes a sharp scene and a sharp camera, so the two are drawn together more often.
+    shrinker = _SHRINKERS[rng.choice(4, p=[0.64, 0.32, 0.02, 0.02] if is_crisp else [0.4, 0.48, 0.06, 0.06])]
     if rng.random() < 0.08:
         blur = rng.uniform(0.15, 0.4) * scale
         truth = [cv2.GaussianBlur(frame, (0, 0), blur) for frame in truth]
@@ -82,13 +83,15 @@ def degrade(rng: Generator, truth: list[Plane], scale: int, is_crisp: bool) -> l
     return [frame.astype(np.float32) for frame in frames]
 
 
-def samples_of_clip(rng: Generator, scale: int, footage: Sequence[list[Shot]], crisp: float) -> list[Sample]:
+def samples_of_clip(rng: Generator, scale: int, footage: Sequence[list[Shot]]) -> list[Sample]:
     """A late frame of a new clip, when the recursion has settled, any one other, and at times the first."""
     side, workers = SIDES[scale], Workers(1)
-    draw = crisp_pan if crisp and rng.random() < crisp else draw_clip
+    draw = crisp_pan if rng.random() < _CRISP_SHARE else draw_clip
     truth = draw(rng, side * scale, int(rng.integers(8, 28)), footage)
     while truth[-1].std() < 10 and rng.random() < 0.8:  # Blank scenes teach little.
         truth = draw(rng, side * scale, len(truth), footage)
+    if rng.random() < (0.55 if draw is crisp_pan else 0.2):
+        truth = mastered(rng, truth)
     recursion = GatedRecursion(Setup((side, side), scale, Blocks().start((side, side), workers), workers))
     chosen, samples = {len(truth) - 1 - rng.integers(2), rng.integers(len(truth))}, []
     if rng.random() < 0.1:

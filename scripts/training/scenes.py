@@ -8,6 +8,7 @@ import av
 import cv2
 import numpy as np
 from numpy.random import Generator
+from scipy.signal import firwin
 
 from streamsr.arrays import Plane
 from streamsr.planes import planes_of
@@ -81,6 +82,20 @@ def crisp_pan(rng: Generator, side: int, length: int, footage: Sequence[list[Sho
     return [
         np.rint(view + grain * rng.standard_normal(view.shape, np.float32)).clip(0, 255) for view in views
     ]
+
+
+def mastered(rng: Generator, frames: list[Plane]) -> list[Plane]:
+    """As cameras and studios deliver video: sharpened up to some frequency, with nothing above it.
+
+    The network would otherwise take the missing frequencies for a soft lens, and sharpen too much.
+    """
+    cutoffs = rng.uniform(0.28, 0.46) + rng.normal(0, 0.04, 2)  # Cycles a pixel, across and down.
+    reach, boost = rng.integers(5, 12), rng.choice([0, rng.uniform(0, 0.25)])
+    across, down = (
+        np.convolve(firwin(2 * reach + 1, min(cutoff, 0.49), fs=1), [-boost, 1 + 2 * boost, -boost])
+        for cutoff in cutoffs
+    )
+    return [np.rint(cv2.sepFilter2D(frame, -1, across, down)).clip(0, 255) for frame in frames]
 
 
 def _screen(rng: Generator, side: int, length: int) -> list[Plane]:

@@ -43,7 +43,7 @@ def _describe(kind: str, name: str, component: Any) -> dict[str, Any]:
         "name": name,
         "summary": (inspect.getdoc(component) or "").partition("\n")[0],
         "default": name == _DEFAULTS.get(kind),
-        "slow": bool(getattr(component, "slow", False)),
+        "slow": getattr(component, "slow", False) is True,  # Not where it depends on the options.
         "options": [_describe_option(option) for option in options_of(component)],
     }
 

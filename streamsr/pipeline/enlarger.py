@@ -45,7 +45,7 @@ class Recipe:
 
 
 def is_slow(kind: registry.Kind, spec: str) -> bool:
-    return bool(getattr(registry.load(kind, spec_name(spec)), "slow", False))
+    return bool(getattr(registry.create(kind, spec), "slow", False))
 
 
 class Enlarger:

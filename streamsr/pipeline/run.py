@@ -8,7 +8,6 @@ from typing import Any
 
 from streamsr import registry
 from streamsr.errors import StreamSRError, UsageError
-from streamsr.options import spec_name
 from streamsr.pipeline.enlarger import Enlarger, is_slow
 from streamsr.pipeline.plan import Plan, Previewing, Publishing
 from streamsr.pipeline.runner import Pipeline
@@ -70,7 +69,7 @@ class Run:
     def execute(self, advance: Callable[[int], object] = lambda frames: None) -> None:
         for kind, spec in self.plan.recipe.components() if self.live else ():
             if is_slow(kind, spec):
-                log.warning("%s is too slow for a live run: most frames will be dropped.", spec_name(spec))
+                log.warning("%s is too slow for a live run: most frames will be dropped.", spec)
         self._unused.pop_all()
         self.pipeline.run(advance)
 
@@ -141,7 +140,7 @@ def _live_methods(current: str) -> list[str]:
 
     def fits(name: str) -> bool:
         try:
-            return not is_slow("methods", name) and registry.create("methods", name) is not None
+            return not is_slow("methods", name)
         except StreamSRError:
             return False
 

@@ -94,6 +94,7 @@ class GatedRecursion:
         self._residual_roughness = roughness_map(setup.shape)
         self._energies = np.zeros(self._strips, np.float32)
         self._previous: Plane | None = None
+        self._has_history = False
 
     def __call__(self, luma: Plane, time: float) -> Plane:
         workers, previous, self._previous = self._setup.workers, self._previous, luma
@@ -109,18 +110,21 @@ class GatedRecursion:
             self._noise_variance = min(self._noise_variance, noise_variance(luma, self._residual_roughness))
             aliasing = _mean(self._residual_roughness) / (_mean(self._energies) + 0.1)
             crispness = min(LEAST_CRISPNESS + CRISPNESS_SLOPE * aliasing, MOST_CRISPNESS)
-        gate = tuple(gate_for(self._noise_variance, crispness, motion is not None))
+        self._has_history = motion is not None
+        gate = tuple(gate_for(self._noise_variance, crispness, self._has_history))
         workers.bands(self._correct, len(luma), luma, gate, taps.tables(self._setup.scale, crispness))
         return self.estimate
 
     def energies(self) -> Plane:
-        """Mean squares over the newest frame: its noise, detail and roughness, and its residual's two."""
+        """Mean squares over the newest frame: its noise, detail and roughness, and its residual's two.
+
+        The residual's is zero for a first frame and for no other, not even a flat one.
+        """
         sample = self._detail[::4]
         detail = np.einsum("ij,ij", sample, sample) / sample.size
         rough, rough_residual = _mean(self._luma_roughness), _mean(self._residual_roughness)
-        return np.array(
-            [self._noise_variance, detail, rough, _mean(self._energies), rough_residual], np.float32
-        )
+        residual = _mean(self._energies) + 1e-9 * self._has_history
+        return np.array([self._noise_variance, detail, rough, residual, rough_residual], np.float32)
 
     def _describe(self, luma: Plane) -> None:
         work = scratch(DETAIL_WORK_ROWS, luma.shape[1])

@@ -102,11 +102,30 @@ def pool(matches, agreement, neighbour):
     return vectors
 
 
+def survey(luma, residual, estimate, points, probes):
+    scale = len(estimate) // len(luma)
+    phases = (estimate[y::scale, x::scale] - luma for y, x in np.ndindex(scale, scale))
+    responses = _filter(np.array([luma, residual, *phases], float), _centred(probes))
+    return abs(responses[:, points[:, 0], points[:, 1]]).mean(axis=1)
+
+
+def _centred(filters):
+    filters = filters.astype(float)
+    filters[:, 0] -= filters[:, 0].mean(axis=(1, 2), keepdims=True)
+    return filters
+
+
+def _filter(values, filters):
+    edged = np.pad(values, ((0, 0), (1, 1), (1, 1)), "edge")
+    windows = np.lib.stride_tricks.sliding_window_view(edged, (3, 3), axis=(1, 2))
+    return np.einsum("iyxab,oiab->oyx", windows, filters, optimize=True)
+
+
 def refine(luma, residual, trust, estimate, arrays, cues):
+    """`cues` are the recursion's eight, of which the last marks a first frame, and then the survey's."""
     scale, nothing = len(estimate) // len(luma), np.zeros((1, 1))
-    flat = _convolve(
-        nothing, nothing, nothing + 0.97 * (1 - cues[-1]), np.zeros((scale, scale)), arrays, cues
-    )
+    arrays = arrays | {"filters0": _centred(arrays["filters0"])}
+    flat = _convolve(nothing, nothing, nothing + 0.97 * (1 - cues[7]), np.zeros((scale, scale)), arrays, cues)
     return _convolve(luma, residual, trust, estimate, arrays, cues) - np.tile(flat, luma.shape)
 
 
@@ -120,9 +139,7 @@ def _convolve(luma, residual, trust, estimate, arrays, cues):
     )
     for filters in (arrays[name] for name in sorted(arrays) if name.startswith("filters")):
         (gain, bias, slope), controls = controls[:, : len(filters), None, None], controls[:, len(filters) :]
-        edged = np.pad(values, ((0, 0), (1, 1), (1, 1)), "edge")
-        windows = np.lib.stride_tricks.sliding_window_view(edged, (3, 3), axis=(1, 2))
-        values = np.einsum("iyxab,oiab->oyx", windows, filters, optimize=True) * (1 + gain) + bias
+        values = _filter(values, filters) * (1 + gain) + bias
         values = np.where(values > 0, values, slope * values)
     result = np.array(estimate, float)
     for phase, correction in zip(phases, values, strict=True):

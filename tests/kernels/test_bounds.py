@@ -24,9 +24,9 @@ WILD = np.array([0, 0.5, -7.3, 40, -1e4, 1e30, np.inf, -np.inf, np.nan], np.floa
 for shape in [(2, 1), (2, 2), (3, 17), (9, 16), (15, 33), (33, 65), (70, 49), (1, 1)]:
     for scale in (2, 3, 4):
         wild = lambda *_: MotionField(rng.choice(WILD, (2, *rng.integers(1, 12, 2))), int(rng.integers(1, 9)))
-        for register in (wild, Blocks().start(shape, workers)):
+        for size, register in (("small", wild), ("large", Blocks().start(shape, workers))):
             vars(padding._local).clear()  # Or a larger picture's work space would hide an overrun.
-            reconstruct = Refined().start(Setup(shape, scale, register, workers))
+            reconstruct = Refined(size).start(Setup(shape, scale, register, workers))
             for _ in range(3):
                 luma = (255 * rng.random(shape)).astype(np.float32)
                 assert np.isfinite(reconstruct(luma, 0.0)).all()

@@ -14,10 +14,11 @@ from streamsr.kernels.patches import match_rows, pool_matches
 from streamsr.kernels.predict import PHASES, PREDICT_WORK_ROWS, predict_strips
 from streamsr.kernels.pyramid import halve, smooth_rows
 from streamsr.kernels.resample import ENLARGE_WORK_ROWS, convert_rows, enlarge_rows
+from streamsr.kernels.survey import survey
 from streamsr.motion.field import MotionField
 from streamsr.reconstruct import taps
 from streamsr.reconstruct.lanczos import lanczos_taps
-from streamsr.reconstruct.network import Network, cues_of
+from streamsr.reconstruct.network import Network, cues_of, survey_cues, survey_points
 from streamsr.reconstruct.robust import gate_for
 from tests.footage import shrink, texture
 from tests.kernels import gated_twins as twins
@@ -182,11 +183,35 @@ def test_patch_matching_and_pooling_match_their_twins(shape, stride, reach, seed
     assert_allclose(vectors, twins.pool(np.array(matches, float), 0.2, 0.3), atol=0.01, equal_nan=False)
 
 
+def shipped(scale, size):
+    with np.load(Path(streamsr.reconstruct.__file__).with_name("weights") / f"x{scale}-{size}.npz") as stored:
+        return {name: stored[name].astype(np.float32) for name in stored}
+
+
 @given(shapes, scales, seeds)
 @example((1, 1), 3, 0)
-def test_the_network_matches_its_twin(shape, scale, seed):
-    arrays = dict(np.load(Path(streamsr.reconstruct.__file__).with_name("weights") / f"x{scale}.npz"))
-    network, energies = Network(arrays), noise(5, seed, 20)
+@example((70, 90), 2, 0)
+def test_the_survey_matches_its_twin(shape, scale, seed):
+    arrays, points = shipped(scale, "small"), survey_points(shape)
+    luma, residual = noise(shape, seed), noise(shape, seed + 1, 10) - 5
+    estimate, sizes = (
+        noise((shape[0] * scale, shape[1] * scale), seed + 2),
+        poisoned((1, len(arrays["probes"]))),
+    )
+    survey(luma, extended(residual), extended(estimate), points, Network(arrays).probes, sizes)
+    expected = twins.survey(luma, residual, estimate, points, arrays["probes"])
+    assert_allclose(sizes[0], expected, rtol=1e-4, atol=1e-3)
+
+
+@given(shapes, scales, st.sampled_from(["small", "large"]), seeds)
+@example((1, 1), 3, "large", 0)
+def test_the_network_matches_its_twin(shape, scale, size, seed):
+    arrays = shipped(scale, size)
+    network, energies, sizes = (
+        Network(arrays),
+        noise(5, seed, 20),
+        1 + noise(len(arrays["probes"]), seed, 0.5),
+    )
     luma, residual, trust = noise(shape, seed), noise(shape, seed + 1, 10) - 5, noise(shape, seed + 2, 1)
     estimate = noise((shape[0] * scale, shape[1] * scale), seed + 3)
     result, work = poisoned(estimate.shape), poisoned((network.work_rows, shape[1] + SPAN))
@@ -197,10 +222,11 @@ def test_the_network_matches_its_twin(shape, scale, seed):
         *inputs,
         network.layout,
         network.taps,
-        network.controls(energies),
+        network.controls(energies, sizes),
         result,
         work,
     )
-    assert_allclose(
-        result, twins.refine(luma, residual, trust, estimate, arrays, cues_of(energies)), atol=0.05
-    )
+    cues = np.append(cues_of(energies), survey_cues(sizes))
+    expected = twins.refine(luma, residual, trust, estimate, arrays, cues)
+    # Unrelated planes of noise draw huge corrections, and rounding grows with them.
+    assert_allclose(result, expected, atol=0.05 + 1e-5 * abs(expected).max())

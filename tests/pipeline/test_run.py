@@ -54,6 +54,13 @@ def test_a_slow_method_gets_a_warning_in_a_live_run_only(monkeypatch, caplog, tm
     assert "lanczos is too slow for a live run" in caplog.text
 
 
+@pytest.mark.parametrize(("size", "is_warned"), [("small", False), ("large", True)])
+def test_only_the_large_refiner_gets_that_warning(caplog, size, is_warned):
+    recipe = replace(LANCZOS, method=f"refined:size={size}")
+    Run(Plan(CLIP, None, recipe, Selection(duration=0.1), publishing=ANY_PORT)).execute()
+    assert ("is too slow for a live run" in caplog.text) == is_warned
+
+
 def test_a_slow_registration_gets_a_warning_too(monkeypatch, caplog):
     monkeypatch.setattr("streamsr.motion.blocks.Blocks.slow", True, raising=False)
     Run(Plan(CLIP, None, LANCZOS, Selection(duration=0.1), publishing=ANY_PORT)).execute()

@@ -8,6 +8,7 @@ import streamsr.reconstruct
 from streamsr import StreamSRError, Upscaler
 from streamsr.components import Setup
 from streamsr.kernels.padding import padded
+from streamsr.reconstruct.network import survey_points
 from streamsr.reconstruct.refined import Refined
 from streamsr.workers import Workers
 
@@ -38,6 +39,8 @@ def test_the_shipped_weights_stay_under_200_kb_a_scale(scale):
     [
         ({"version": np.array(2)}, "newer streamsr"),
         ({"filters1": np.zeros((8, 5, 3, 3))}, "do not fit"),
+        ({"probes": np.zeros((32, 6, 3, 3))}, "do not fit"),
+        ({"probes": np.zeros((16, 11, 3, 3))}, "cannot read"),
         ({"slopes": np.zeros(3)}, "cannot read"),
         ({"hidden": np.array([np.nan])}, "not numbers"),
         ({"hidden": np.array([print], object)}, "cannot read"),
@@ -54,3 +57,18 @@ def test_missing_weights_and_those_of_another_scale_are_refused(tmp_path):
         Upscaler(3, f"refined:weights={tmp_path / 'none.npz'}")
     with pytest.raises(StreamSRError, match="trained for scale 3, not 2"):
         Upscaler(2, f"refined:weights={WEIGHTS}")(np.zeros((4, 4), np.uint8))
+
+
+def test_a_size_cannot_be_chosen_for_the_users_own_weights():
+    with pytest.raises(StreamSRError, match="cannot go with weights"):
+        Upscaler(3, f"refined:size=large,weights={WEIGHTS}")
+
+
+@pytest.mark.parametrize("shape", [(360, 640), (2160, 3840), (65, 64), (8, 7680), (1024, 4096)])
+def test_the_survey_weighs_all_parts_of_the_picture_and_of_a_codecs_blocks_alike(shape):
+    points = survey_points(shape)
+    assert (points >= 0).all()
+    assert (points < shape).all()
+    for cells in (points * 4 // shape, points % 4):
+        counts = np.bincount(4 * cells[:, 0] + cells[:, 1], minlength=16)
+        assert counts.min() > 0.75 * counts.mean()

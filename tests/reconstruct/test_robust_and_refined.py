@@ -43,6 +43,29 @@ def test_the_refiner_adds_to_the_recursion(scale):
     assert gains("refined", talking(), scale).mean() > gains("robust", talking(), scale).mean() + 0.3
 
 
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_the_large_refiner_adds_to_the_small_one(scale):
+    large, small = (gains(f"refined:size={size}", talking(), scale).mean() for size in ("large", "small"))
+    assert large > small + 0.05
+
+
+def sharp_pan(cutoff):
+    """A real scene with detail up to `cutoff` cycles a pixel and none above, as studios deliver it."""
+    scene = shrink(clip_luma("bigbuckbunny", 1)[0], 4)
+    scene = np.pad(scene, [(0, size) for size in scene.shape], "symmetric")
+    fy, fx = np.meshgrid(*map(np.fft.fftfreq, scene.shape), indexing="ij")
+    spectrum = np.fft.fft2(scene) / (1 + (fx / cutoff) ** 16) / (1 + (fy / cutoff) ** 16)
+    shift = np.exp(2j * np.pi * (1.37 * fx + 0.43 * fy))
+    return [np.fft.ifft2(spectrum * shift**t).real[:176, :240].clip(0, 255) for t in range(24)]
+
+
+@pytest.mark.parametrize("method", ["refined", "refined:size=large"])
+@pytest.mark.parametrize("cutoff", [0.33, 0.5])
+def test_the_refiner_does_not_spoil_a_sharp_pan_where_the_recursion_is_at_its_best(method, cutoff):
+    truths = sharp_pan(cutoff)
+    assert gains(method, truths).mean() > gains("robust", truths).mean()
+
+
 @both
 def test_a_scene_cut_leaves_no_ghost_in_the_next_frame(method):
     after = talking(1)
@@ -75,12 +98,26 @@ def test_3000_frames_of_a_still_or_of_a_clip_played_back_and_forth_do_not_drift(
     assert abs(found[-44:].mean() - found[44:88].mean()) < 0.1
 
 
-@both
+@pytest.mark.parametrize("method", ["robust", "refined", "refined:size=large"])
 @pytest.mark.parametrize("level", [0, 16, 128, 235, 255])
-def test_a_flat_picture_stays_flat(method, level):
-    upscale = Upscaler(2, method)
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_a_flat_picture_stays_flat(method, level, scale):
+    upscale = Upscaler(scale, method)
     for _ in range(3):
         assert (upscale(np.full((40, 56), level, np.uint8)) == level).all()
+
+
+@pytest.mark.parametrize("method", ["refined", "refined:size=large"])
+@pytest.mark.parametrize("scale", [2, 3, 4])
+def test_black_bars_and_a_cut_to_black_get_no_pattern(method, scale):
+    upscale, recursion = Upscaler(scale, method), Upscaler(scale, "robust")
+    for luma in talking(8):
+        barred = np.pad(shrink(luma, 2), ((40, 40), (0, 0)), constant_values=16).astype(np.uint8)
+        assert (upscale(barred)[: 16 * scale] == 16).all()
+        recursion(barred)
+    black = np.full_like(barred, 16)
+    for _ in range(6):
+        assert abs(upscale(black) - 16.0).max() <= abs(recursion(black) - 16.0).max()
 
 
 @pytest.mark.parametrize("bars", [0, 40])

@@ -1,0 +1,48 @@
+"""Batches for one training step: samples, turned and mirrored, and a crop of each."""
+
+from typing import NamedTuple
+
+import torch
+from numpy.random import Generator
+from torch import Tensor
+
+from streamsr.reconstruct.network import cues_of
+from training.samples import Sample
+
+_BATCH, _SIDE = 16, 26  # The side is that of the corrected part of a crop, in input pixels.
+
+
+class Batch(NamedTuple):
+    pictures: Tensor  # The whole samples' inputs, for the survey.
+    cues: Tensor
+    crops: Tensor
+    errors: Tensor  # Of each crop, less the edge that the network trims.
+
+
+def draw_batch(samples: Sample, rng: Generator, reach: int) -> Batch:
+    chosen = rng.integers(len(samples.inputs), size=_BATCH)
+    stacks = torch.from_numpy(samples.inputs[chosen]), torch.from_numpy(samples.error[chosen])
+    pictures, errors = _reoriented(*stacks, rng)
+    corners = rng.integers(reach, pictures.shape[-1] - _SIDE - reach + 1, size=(_BATCH, 2))
+
+    def cropped(stack: Tensor, edge: int) -> Tensor:
+        crops = [
+            picture[:, y - edge : y + _SIDE + edge, x - edge : x + _SIDE + edge]
+            for picture, (y, x) in zip(stack, corners, strict=True)
+        ]
+        return torch.stack(crops).to(torch.float32, memory_format=torch.channels_last)
+
+    cues = torch.from_numpy(cues_of(samples.energies[chosen]))
+    return Batch(pictures.float(), cues, cropped(pictures, reach), cropped(errors, 0))
+
+
+def _reoriented(inputs: Tensor, errors: Tensor, rng: Generator) -> tuple[Tensor, Tensor]:
+    """One of the eight ways to lay a square down. The phases within a pixel move with it."""
+    scale = round(errors.shape[1] ** 0.5)
+    mirrored = [axis for axis in (-2, -1) if rng.random() < 0.5]
+    phases = torch.arange(scale**2).view(scale, scale).flip(mirrored)
+    is_transposed = rng.random() < 0.5
+    order = (phases.T if is_transposed else phases).flatten()
+    inputs = inputs.index_select(1, torch.cat([torch.arange(3), 3 + order])).flip(mirrored)
+    errors = errors.index_select(1, order).flip(mirrored)
+    return (inputs.mT, errors.mT) if is_transposed else (inputs, errors)
