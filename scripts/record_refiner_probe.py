@@ -20,7 +20,7 @@ torch.manual_seed(0)
 model, rng = Refiner(SCALE, [6, 8]), np.random.default_rng(0)
 for parameter in model.parameters():
     parameter.data += 0.05 * torch.randn_like(parameter)
-weights = model.export()
+weights = model.export(10 * torch.randn(200, len(model.probes)))  # So wide that no picture is foreign.
 model.adopt(weights)  # As rounded for the file.
 luma, residual, trust = (top * rng.random(SHAPE, np.float32) for top in (255, 5, 1))
 estimate = 255 * rng.random((SCALE * SHAPE[0], SCALE * SHAPE[1]), np.float32)

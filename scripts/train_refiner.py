@@ -79,6 +79,12 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
                 torch.save((step, model.state_dict(), optimiser.state_dict()), temporary)
 
 
+@torch.no_grad()
+def surveys_of(model: Refiner, samples: Sample) -> torch.Tensor:
+    parts = torch.from_numpy(samples.inputs).split(100)
+    return torch.cat([model.survey(part.float(), SURVEY_STRIDE) for part in parts])
+
+
 def _key(options: argparse.Namespace, names: tuple[str, ...]) -> str:
     return hashlib.sha256(repr([getattr(options, name) for name in names]).encode()).hexdigest()[:10]
 
@@ -115,8 +121,9 @@ def main() -> None:
         if options.start_from:
             load_network(options.start_from)  # For its clear errors.
             model.adopt(np.load(options.start_from))
-        train(model, make_samples(options), options)
-        np.savez_compressed(file, **model.export())
+        samples = make_samples(options)
+        train(model, samples, options)
+        np.savez_compressed(file, **model.export(surveys_of(model, samples)))
 
 
 if __name__ == "__main__":

@@ -81,12 +81,15 @@ class Refiner(nn.Module):
             part.load_state_dict({"weight": given[name], "bias": given[f"{name}_bias"]})
 
     @torch.no_grad()
-    def export(self) -> dict[str, np.ndarray]:
+    def export(self, surveys: Tensor) -> dict[str, np.ndarray]:
+        """`surveys` are those of many training samples, by which a foreign picture will be known."""
         tensors = {f"filters{layer}": taps for layer, taps in enumerate(self.filters())}
         tensors["slopes"] = torch.cat([*self.slopes, torch.ones(self.outputs[-1])])
         tensors |= {"probes": self.probe_filters()}
         tensors |= {"hidden": self.hidden.weight, "hidden_bias": self.hidden.bias}
         tensors |= {"control": self.control.weight, "control_bias": self.control.bias}
+        variances, axes = torch.linalg.eigh(surveys.T.cov())
+        tensors |= {"usual": surveys.mean(0), "whitening": (axes / (variances + 1e-4).sqrt()).T}
         return {"version": np.array(FORMAT_VERSION)} | {
             name: tensor.half().contiguous().numpy() for name, tensor in tensors.items()
         }

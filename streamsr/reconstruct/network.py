@@ -19,6 +19,9 @@ FLAT_TRUST = 0.97
 LEAST_RESPONSE = 0.01
 # Where the probes are tried: more is steadier from frame to frame, and slower.
 SURVEY_POINTS = 4096
+# How far a frame's survey lies from the training data's, in standard deviations. All but 1 % of that data is
+# nearer than the first. On gratings and charts beyond the second, the network can do great harm.
+FAMILIAR, FOREIGN = 2.0, 3.0
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -79,6 +82,11 @@ class Network:
         """How many of the kernel's blocks cover a picture."""
         return -(-(rows + self._depth) // BLOCK)
 
+    def familiarity(self, sizes: Plane) -> float:
+        """From 1 for a frame like those of the training, to 0 for one that is nothing like them."""
+        deviations = self._arrays["whitening"] @ (survey_cues(sizes) - self._arrays["usual"])
+        return float(np.interp(np.sqrt(np.mean(deviations**2)), [FAMILIAR, FOREIGN], [1, 0]))
+
     def controls(self, energies: Plane, sizes: Plane, strength: float = 1.0) -> Plane:
         """Each channel's gain, bias and slope for one frame.
 
@@ -125,8 +133,11 @@ def load_network(path: Path) -> Network:
         if not all(np.isfinite(array).all() for array in arrays.values()):
             raise ValueError("it holds values that are not numbers")
         network = Network(arrays)
-        network.controls(np.ones(5, np.float32), np.ones(network.probes.shape[1], np.float32))
+        sizes = np.ones(network.probes.shape[1], np.float32)
+        network.controls(np.ones(5, np.float32), sizes, network.familiarity(sizes))
     except Exception as error:  # A damaged archive fails in many ways, in zipfile, zlib and numpy.
         cause = error.strerror if isinstance(error, OSError) and error.strerror else error
+        if isinstance(error, KeyError):
+            cause = f"an array is missing: {error}"
         raise InputError(f"cannot read {path} as the refiner's weights: {str(cause).rstrip('.')}.") from error
     return network

@@ -69,9 +69,9 @@ class Refiner:
 
     def __call__(self, recursion: GatedRecursion, luma: Plane, strength: float = 1.0) -> Plane:
         survey(luma, recursion.residual, recursion.estimate, self._points, self._network.probes, self._sizes)
-        energies = recursion.energies()
-        strength *= min(float(energies[1]) / _LEAST_DETAIL, 1.0)
-        controls = self._network.controls(energies, self._sizes[0], strength)
+        energies, sizes = recursion.energies(), self._sizes[0]
+        strength *= self._network.familiarity(sizes) * min(float(energies[1]) / _LEAST_DETAIL, 1.0)
+        controls = self._network.controls(energies, sizes, strength)
         self._workers.bands(self._refine, self._network.blocks(len(luma)), recursion, luma, controls)
         return self._result
 

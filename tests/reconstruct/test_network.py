@@ -41,6 +41,7 @@ def test_the_shipped_weights_stay_under_200_kb_a_scale(scale):
         ({"filters1": np.zeros((8, 5, 3, 3))}, "do not fit"),
         ({"probes": np.zeros((32, 6, 3, 3))}, "do not fit"),
         ({"probes": np.zeros((16, 11, 3, 3))}, "cannot read"),
+        ({"whitening": np.zeros((32, 5))}, "cannot read"),
         ({"slopes": np.zeros(3)}, "cannot read"),
         ({"hidden": np.array([np.nan])}, "not numbers"),
         ({"hidden": np.array([print], object)}, "cannot read"),
@@ -49,6 +50,13 @@ def test_the_shipped_weights_stay_under_200_kb_a_scale(scale):
 def test_damaged_weights_are_refused_at_the_start(tmp_path, change, cause):
     np.savez(tmp_path / "w.npz", **dict(np.load(WEIGHTS)) | change)
     with pytest.raises(StreamSRError, match=cause):
+        Upscaler(3, f"refined:weights={tmp_path / 'w.npz'}")
+
+
+@pytest.mark.parametrize("name", ["version", "probes", "whitening"])
+def test_a_missing_array_is_named(tmp_path, name):
+    np.savez(tmp_path / "w.npz", **{key: array for key, array in np.load(WEIGHTS).items() if key != name})
+    with pytest.raises(StreamSRError, match=f"an array is missing: '{name}"):
         Upscaler(3, f"refined:weights={tmp_path / 'w.npz'}")
 
 

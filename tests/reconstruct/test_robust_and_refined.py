@@ -66,6 +66,20 @@ def test_the_refiner_does_not_spoil_a_sharp_pan_where_the_recursion_is_at_its_be
     assert gains(method, truths).mean() > gains("robust", truths).mean()
 
 
+@pytest.mark.parametrize("method", ["refined", "refined:size=large"])
+@pytest.mark.parametrize("scale", [2, 3, 4])
+@pytest.mark.parametrize("chart", ["grating", "stripes", "ramp"])
+def test_the_refiner_leaves_alone_a_chart_that_is_unlike_all_it_learned_from(method, scale, chart):
+    x = np.indices((96, 144))[1]
+    draw = {
+        "grating": lambda t: 128 + 100 * np.sin(0.5 * x + 0.3 * t),
+        "stripes": lambda t: 255.0 * ((x + t) // 3 % 2),
+        "ramp": lambda t: 20 + 1.3 * x + t,
+    }[chart]
+    truths = [draw(t) for t in range(12)]
+    assert (gains(method, truths, scale) - gains("robust", truths, scale)).min() > -0.3
+
+
 @both
 def test_a_scene_cut_leaves_no_ghost_in_the_next_frame(method):
     after = talking(1)
