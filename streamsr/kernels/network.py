@@ -33,14 +33,13 @@ BLOCK = 4
 ROWS_KEPT = 6
 # Turns three taps down the picture into the six that multiply the transformed rows.
 TAP_TRANSFORM = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -2, 4], [0, 0, 24]]) / 24
-# The sums of a group must stay in registers: 16 of AVX-512's 32, 12 of AVX2's 16, 24 of NEON's 32.
+SPAN = 64  # Columns that go through a layer together.
+# Columns that are summed at once. A group's sums must stay in registers: 16 of AVX-512's 32, 8 of AVX2's 16,
+# 16 of NEON's 32. It must be a power of two, or LLVM takes the sums apart lane by lane in every round.
 _FEATURES = numba.config.CPU_FEATURES
-SPAN = (
-    64
-    if "+avx512f" in (binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES)
-    else 24
-)
-_load_span = loader(SPAN)
+_HAS_AVX512 = "+avx512f" in (binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES)
+_TILE = 64 if _HAS_AVX512 else 16
+_load_tile = loader(_TILE)
 
 # A row for each layer, the inputs being layer 0: its channels, its first row in the work space, its first
 # column of controls, and its first row of taps. The two spare layers at the end are work space only.
@@ -115,25 +114,32 @@ def _transform_inputs(work: Plane, layout: Layout, layer: int, top: int, rows: i
 
 
 @inline
+def _sum_group(work: Plane, source: int, inputs: int, taps: Plane, first_tap: int, to: int, x: int) -> None:
+    a = b = c = d = maximum(minimum(_load_tile(work, source, x), 0), 0)  # Zeros of that width.
+    for i in range(inputs):
+        tap = np.uint64(first_tap + i)
+        for dx in range(3):
+            values = _load_tile(work, source + i, x + dx)
+            a += values * taps[tap, dx * GROUP]
+            b += values * taps[tap, dx * GROUP + 1]
+            c += values * taps[tap, dx * GROUP + 2]
+            d += values * taps[tap, dx * GROUP + 3]
+    store(work, to, x, a)
+    store(work, to + 1, x, b)
+    store(work, to + 2, x, c)
+    store(work, to + 3, x, d)
+
+
+@inline
 def _multiply(work: Plane, layout: Layout, layer: int, taps: Plane) -> None:
     """Filter each mixed row sideways and across channels, into the second spare layer."""
-    inputs, outputs, tap = layout[layer - 1, 0], layout[layer, 0], np.uint64(layout[layer, 3])
+    inputs, outputs, tap = layout[layer - 1, 0], layout[layer, 0], layout[layer, 3]
     for part in range(ROWS_KEPT):
         source, target = layout[-2, 1] + part * inputs, layout[-1, 1] + part * outputs
         for group in range(target, target + outputs, GROUP):
-            a = b = c = d = maximum(minimum(_load_span(work, source, 0), 0), 0)  # Zeros of that width.
-            for row in range(source, source + inputs):
-                for dx in range(3):
-                    values = _load_span(work, row, dx)
-                    a += values * taps[tap, dx * GROUP]
-                    b += values * taps[tap, dx * GROUP + 1]
-                    c += values * taps[tap, dx * GROUP + 2]
-                    d += values * taps[tap, dx * GROUP + 3]
-                tap += np.uint64(1)
-            store(work, group, 0, a)
-            store(work, group + 1, 0, b)
-            store(work, group + 2, 0, c)
-            store(work, group + 3, 0, d)
+            for x in range(0, SPAN, _TILE):
+                _sum_group(work, source, inputs, taps, tap, group, x)
+            tap += inputs
 
 
 @inline
