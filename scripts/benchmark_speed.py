@@ -33,7 +33,7 @@ STAGES = {
     "detail and noise": ("reconstruct.robust", "detail_strips noise_variance"),
     "warp and residual": ("reconstruct.robust", "predict_strips"),
     "gate and blend": ("reconstruct.robust", "correct_rows"),
-    "network": ("reconstruct.refined", "refine_blocks"),
+    "network": ("reconstruct.refined", "survey refine_blocks"),
     "chroma": ("reconstruct.lanczos", "enlarge_rows"),
     "to and from floats": ("upscaler", "convert_rows"),
 }

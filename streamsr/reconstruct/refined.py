@@ -19,6 +19,7 @@ _WEIGHTS = Path(__file__).with_name("weights")
 # The correction fades out in a frame with less fine detail than this, in grey levels squared. In a blank
 # frame the survey sees only what is left of the scene before, and the network would sharpen that.
 _LEAST_DETAIL = 0.1
+_SURVEY_SHARES = 8  # The most threads that can work on the survey.
 
 
 @dataclass(frozen=True)
@@ -65,11 +66,13 @@ class Refiner:
     def __init__(self, network: Network, setup: Setup) -> None:
         self._network, self._workers = network, setup.workers
         self._result = padded(setup.output_shape)
-        self._points, self._sizes = survey_points(setup.shape), padded((1, network.probes.shape[1]))
+        self._points = survey_points(setup.shape)
+        self._shares = padded((_SURVEY_SHARES, network.probes.shape[1]))
 
     def __call__(self, recursion: GatedRecursion, luma: Plane, strength: float = 1.0) -> Plane:
-        survey(luma, recursion.residual, recursion.estimate, self._points, self._network.probes, self._sizes)
-        energies, sizes = recursion.energies(), self._sizes[0]
+        surveyed = luma, recursion.residual, recursion.estimate, self._points
+        self._workers.bands(survey, _SURVEY_SHARES, *surveyed, self._network.probes, self._shares)
+        energies, sizes = recursion.energies(), self._shares.sum(axis=0)
         strength *= self._network.familiarity(sizes) * min(float(energies[1]) / _LEAST_DETAIL, 1.0)
         controls = self._network.controls(energies, sizes, strength)
         self._workers.bands(self._refine, self._network.blocks(len(luma)), recursion, luma, controls)

@@ -194,13 +194,14 @@ def shipped(scale, size):
 def test_the_survey_matches_its_twin(shape, scale, seed):
     arrays, points = shipped(scale, "small"), survey_points(shape)
     luma, residual = noise(shape, seed), noise(shape, seed + 1, 10) - 5
-    estimate, sizes = (
+    estimate, shares = (
         noise((shape[0] * scale, shape[1] * scale), seed + 2),
-        poisoned((1, len(arrays["probes"]))),
+        poisoned((3, len(arrays["probes"]))),
     )
-    survey(luma, extended(residual), extended(estimate), points, Network(arrays).probes, sizes)
+    for band in ((0, 1), (1, 3)):
+        survey(luma, extended(residual), extended(estimate), points, Network(arrays).probes, shares, *band)
     expected = twins.survey(luma, residual, estimate, points, arrays["probes"])
-    assert_allclose(sizes[0], expected, rtol=1e-4, atol=1e-3)
+    assert_allclose(shares.sum(axis=0), expected, rtol=1e-4, atol=1e-3)
 
 
 @given(shapes, scales, st.sampled_from(["small", "large"]), seeds)
