@@ -4,8 +4,8 @@ from statistics import median
 
 # Shares of the time between frames. The rest is left for decoding and the sinks, and the gap between
 # the two keeps a method that only just fits from being tried again and again.
-STEP_DOWN_LOAD = 0.8
-STEP_UP_LOAD = 0.65
+STEP_DOWN_LOAD = 0.85
+STEP_UP_LOAD = 0.75
 # Seconds of video that a judgement rests on: longer rides out more stalls, and reacts later.
 WINDOW = 0.5
 FADE = 0.4

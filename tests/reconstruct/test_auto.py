@@ -32,7 +32,7 @@ def test_a_fast_machine_keeps_the_best_method_through_brief_stalls():
 
 
 def test_a_slow_machine_steps_down_once_and_stays():
-    for slowness, level in ((1.4, 1), (4, 1), (8, 0)):
+    for slowness, level in ((1.5, 1), (4, 1), (8, 0)):
         found = levels(lambda *_, slowness=slowness: slowness, 120)
         assert found[3 * RATE] == found[-1] == level
         assert changes(found) == 2 - level
@@ -41,6 +41,17 @@ def test_a_slow_machine_steps_down_once_and_stays():
 def test_it_steps_back_up_when_a_load_has_passed():
     found = levels(lambda time, _: 10 if 5 < time < 15 else 1, 25)
     assert (found[14 * RATE], found[-1]) == (0, 2)
+
+
+def test_it_returns_to_a_method_that_needs_most_of_the_time_but_keeps_up():
+    found = levels(lambda time, _: 2 if 5 < time < 7 else 1.2, 15)
+    assert (found[7 * RATE], found[-1]) == (1, 2)
+
+
+def test_a_wandering_machine_on_the_brink_does_not_flap():
+    for usual in (1.2, 1.3, 1.4):
+        speeds = usual * np.random.default_rng(0).uniform(0.85, 1.15, 600)
+        assert changes(levels(lambda time, _, speeds=speeds: speeds[int(time)], 600)) <= 20
 
 
 def test_a_method_that_fails_whenever_it_is_tried_is_tried_ever_less_often():
