@@ -19,7 +19,7 @@ FLAT_TRUST = 0.97
 LEAST_RESPONSE = 0.01
 # Where the probes are tried: more is steadier from frame to frame, and slower.
 SURVEY_POINTS = 4096
-# How far a frame's survey lies from the training data's, in standard deviations. All but 1 % of that data is
+# How far a frame's survey lies from the training data's, in standard deviations. Some 99 % of that data is
 # nearer than the first. On gratings and charts beyond the second, the network can do great harm.
 FAMILIAR, FOREIGN = 2.0, 3.0
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
