@@ -13,7 +13,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import data
 
-from streamsr import registry
+from streamsr.extension import registry
 from streamsr.motion.motionless import Motionless
 from streamsr.plugin import MotionField, Setup, View, Workers
 from streamsr_bayesian.inference import (

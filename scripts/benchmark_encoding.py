@@ -22,11 +22,11 @@ import numpy as np
 
 from streamsr import Upscaler
 from streamsr.analysis.degradations import as_420, degradation_named, degrade
-from streamsr.planes import planes_of
+from streamsr.media.planes import planes_of
 from streamsr.sinks.encoding import Encoding
 from streamsr.sinks.file import open_file_sink
 from streamsr.sinks.sink import Delivery
-from streamsr.sources.file import FileSource
+from streamsr.sources.file.source import FileSource
 
 ENCODINGS = {
     "ffv1 (lossless)": Encoding("ffv1"),

@@ -15,12 +15,12 @@ from statistics import mean
 
 import psutil  # type: ignore[import-untyped]
 
-from streamsr import registry
-from streamsr.jobs import tasks
+from streamsr.extension import registry
+from streamsr.jobs.batch import tasks
 from streamsr.jobs.job import Job
-from streamsr.pipeline.enlarger import Recipe
+from streamsr.pipeline.build import Run
 from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.run import Run
+from streamsr.pipeline.upscale_stage import Recipe
 from streamsr.sources.selection import Selection
 
 Cost = tuple[float, float, list[int], int]

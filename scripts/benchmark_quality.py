@@ -16,10 +16,11 @@ from itertools import islice
 from pathlib import Path
 from statistics import fmean
 
-from streamsr import StreamSRError, registry
+from streamsr import StreamSRError
+from streamsr.analysis.compare.trial import Trial
 from streamsr.analysis.degradations import DEGRADATIONS, Degradation, as_420, degradation_named, degrade
-from streamsr.analysis.trial import Trial
-from streamsr.sources.file import FileSource
+from streamsr.extension import registry
+from streamsr.sources.file.source import FileSource
 
 Figures = dict[str, float | None]
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 from skimage import color, data
 
-from streamsr import registry
+from streamsr.extension import registry
 from streamsr.plugin import MotionField, Plane, Setup, View, Workers
 from streamsr_regularized.camera import Samples
 from streamsr_regularized.edges import edge_width

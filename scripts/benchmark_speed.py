@@ -24,8 +24,8 @@ import psutil
 from av.video.reformatter import VideoReformatter
 
 from streamsr import Upscaler
-from streamsr.pipeline.runner import Pipeline
-from streamsr.sources.file import FileSource
+from streamsr.pipeline.pipeline import Pipeline
+from streamsr.sources.file.source import FileSource
 
 STREAMSR = [sys.executable, "-m", "streamsr"]
 STAGES = {

@@ -15,9 +15,9 @@ import av
 import numpy as np
 from PIL import Image
 
-from streamsr import registry
 from streamsr.analysis.degradations import DEGRADATIONS, Degradation, as_420, cut, degrade
-from streamsr.sources.file import FileSource
+from streamsr.extension import registry
+from streamsr.sources.file.source import FileSource
 from streamsr.still.fusion import Fuser
 from streamsr.still.moment import Moment
 from streamsr.still.video import converted

@@ -8,7 +8,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 from PIL import Image, ImageDraw
 
-from streamsr.analysis.demo_scene import Scene, font
+from streamsr.analysis.demo.scene import Scene, font
 
 SCALE, FRAMES, CHOSEN, NOISE, ZOOM, CAPTION = 3, 16, 8, 2.0, 2, 26
 LEFT, TOP, WIDTH, HEIGHT = 18, 86, 56, 26

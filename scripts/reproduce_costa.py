@@ -17,16 +17,16 @@ import numpy as np
 from PIL import Image
 from skimage import data
 
-from streamsr.analysis.design.error_model import predict
-from streamsr.analysis.design.experiment import Array, Errors, Experiment, diagonal_pan, random_walk
-from streamsr.analysis.design.forecast import forecast
-from streamsr.analysis.design.plot import MEAN_SQUARE, add_legend, draw_forecasts, new_figure
-from streamsr.analysis.design.scenes import seamless
-from streamsr.analysis.design.simulation import measure_registration, simulate
+from streamsr.analysis.lms_model.error_model import predict
+from streamsr.analysis.lms_model.experiment import Array, Errors, Experiment, diagonal_pan, random_walk
+from streamsr.analysis.lms_model.forecast import forecast
+from streamsr.analysis.lms_model.plot import MEAN_SQUARE, add_legend, draw_forecasts, new_figure
+from streamsr.analysis.lms_model.scenes import seamless
+from streamsr.analysis.lms_model.simulation import measure_registration, simulate
+from streamsr.atomic import check_target, new_file
 from streamsr.errors import StreamSRError
+from streamsr.extension.registry import create
 from streamsr.reconstruct.camera import Camera
-from streamsr.registry import create
-from streamsr.safe_files import check_target, new_file
 from streamsr.upscaler import Upscaler
 
 PHOTOGRAPHS = "astronaut brick camera chelsea coffee coins grass gravel moon rocket"

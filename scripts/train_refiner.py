@@ -18,8 +18,8 @@ from training.scenes import read_shots
 from training.soap import Soap
 
 from streamsr import StreamSRError
+from streamsr.atomic import new_file
 from streamsr.reconstruct.network import load_network
-from streamsr.safe_files import new_file
 
 WIDTHS = {2: [16, 16, 16], 3: [20, 20, 20], 4: [24, 24, 24]}
 SURVEY_STRIDE = 3  # Odd, so that the points fall on every part of a codec's blocks.

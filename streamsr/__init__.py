@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING
 from streamsr.errors import StreamSRError
 
 if TYPE_CHECKING:
-    from streamsr.jobs.transcode import upscale_file
-    from streamsr.sources.subscriber import Subscriber
+    from streamsr._api import upscale_file
+    from streamsr.sources.live.subscriber import Subscriber
     from streamsr.upscaler import Upscaler
 
 __all__ = ["StreamSRError", "Subscriber", "Upscaler", "upscale_file"]
 
 _HOMES = {
-    "Subscriber": "streamsr.sources.subscriber",
+    "Subscriber": "streamsr.sources.live.subscriber",
     "Upscaler": "streamsr.upscaler",
-    "upscale_file": "streamsr.jobs.transcode",
+    "upscale_file": "streamsr._api",
 }
 
 

@@ -8,17 +8,17 @@ import numpy as np
 from av.video.reformatter import ColorRange, VideoReformatter
 from numpy.typing import NDArray
 
-from streamsr import registry
-from streamsr.arrays import Plane, Shape
-from streamsr.components import Setup
 from streamsr.errors import UsageError
+from streamsr.extension import registry
+from streamsr.extension.components import Setup
+from streamsr.extension.options import spec_name
 from streamsr.kernels.resample import convert_rows
+from streamsr.kernels.workers import Workers
 from streamsr.limits import check_input_size, check_output_size, check_scale
-from streamsr.options import spec_name
-from streamsr.planes import Layout, copy_tags, planes_of, working_layout
+from streamsr.media.arrays import Plane, Shape
+from streamsr.media.planes import Layout, copy_tags, planes_of, working_layout
 from streamsr.reconstruct.lanczos import enlarge_band, lanczos_taps
 from streamsr.reconstruct.window import start_method
-from streamsr.workers import Workers
 
 # Frames without a time are taken to come at this rate, in frames a second.
 _ASSUMED_RATE = 25.0

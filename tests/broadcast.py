@@ -10,7 +10,7 @@ from itertools import count
 import av
 import zmq
 
-from streamsr.planes import planes_of
+from streamsr.media.planes import planes_of
 from streamsr.sinks.sink import Delivery
 
 ANY_PORT = "tcp://127.0.0.1:0"

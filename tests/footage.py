@@ -8,7 +8,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from streamsr.planes import planes_of
+from streamsr.media.planes import planes_of
 
 
 def clip_path(name):

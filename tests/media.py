@@ -10,7 +10,7 @@ import numpy as np
 from streamsr.sinks.encoding import Encoding
 from streamsr.sinks.file import open_file_sink
 from streamsr.sinks.sink import Delivery
-from streamsr.sources.file import FileSource
+from streamsr.sources.file.source import FileSource
 from streamsr.sources.selection import Selection
 
 PATTERN = "-f lavfi -i testsrc2=s=64x48:r=25:d=1"

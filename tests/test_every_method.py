@@ -7,8 +7,9 @@ import pytest
 from PIL import Image
 from scipy.ndimage import gaussian_filter
 
-from streamsr import registry, upscale_file
-from streamsr.cli import compare, still
+from streamsr import upscale_file
+from streamsr.cli.commands import compare, still
+from streamsr.extension import registry
 from tests.footage import psnr, texture
 from tests.media import copy
 

@@ -7,9 +7,9 @@ from pathlib import Path
 ROOT = Path(__file__).parent.parent
 PROGRAM = """
 import sys, numpy, streamsr
-from streamsr import registry
+from streamsr.extension import registry
 from streamsr.reconstruct.refined import Refined
-from streamsr.components import Setup
+from streamsr.extension.components import Setup
 
 assert streamsr.Upscaler(2, "lanczos")(numpy.full((4, 4), 9, "u1")).tolist() == [[9] * 8] * 8
 for scale in (2, 3, 4):

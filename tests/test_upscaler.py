@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from PIL import Image
 
 from streamsr import StreamSRError, Upscaler
-from streamsr.planes import planes_of
+from streamsr.media.planes import planes_of
 from tests.footage import psnr, texture
 
 

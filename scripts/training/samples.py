@@ -10,12 +10,12 @@ import numpy as np
 from numpy.random import Generator
 from PIL import Image
 
-from streamsr.arrays import Plane
-from streamsr.components import Setup
+from streamsr.extension.components import Setup
+from streamsr.kernels.workers import Workers
+from streamsr.media.arrays import Plane
+from streamsr.media.planes import planes_of
 from streamsr.motion.blocks import Blocks
-from streamsr.planes import planes_of
 from streamsr.reconstruct.robust import GatedRecursion
-from streamsr.workers import Workers
 from training.scenes import Shot, crisp_pan, draw_clip, mastered
 
 SIDES = {2: 96, 3: 80, 4: 64}  # Of a sample, in input pixels.

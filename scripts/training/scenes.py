@@ -10,8 +10,8 @@ import numpy as np
 from numpy.random import Generator
 from scipy.signal import firwin
 
-from streamsr.arrays import Plane
-from streamsr.planes import planes_of
+from streamsr.media.arrays import Plane
+from streamsr.media.planes import planes_of
 from training import textures
 
 Shot = list[np.ndarray]  # Consecutive luma planes of real footage, as uint8.

@@ -11,7 +11,7 @@ import skimage.data
 from numpy.random import Generator
 from PIL import Image, ImageDraw, ImageFont
 
-from streamsr.arrays import Plane
+from streamsr.media.arrays import Plane
 
 SIDE = 768
 # Public domain or CC0. docs/refiner.md gives the credits.

@@ -12,7 +12,7 @@ from av.video.reformatter import VideoReformatter
 from PIL import Image
 
 from streamsr.errors import UsageError
-from streamsr.planes import copy_tags, planes_of, working_layout
+from streamsr.media.planes import copy_tags, planes_of, working_layout
 
 # A small frame and its truth.
 Pair = tuple[av.VideoFrame, av.VideoFrame]

@@ -3,8 +3,8 @@
 import av
 import numpy as np
 
-from streamsr.arrays import Plane
-from streamsr.planes import planes_of, working_layout
+from streamsr.media.arrays import Plane
+from streamsr.media.planes import planes_of, working_layout
 
 # Pixels at each edge that are not scored, since scalers differ in what they assume beyond it.
 BORDER = 8

@@ -10,11 +10,11 @@ from streamsr.cli.console import console, printable, say
 from streamsr.cli.progress import progress
 from streamsr.cli.signals import orderly_signals
 from streamsr.errors import OutputError, UsageError
-from streamsr.jobs.batch import Batch
-from streamsr.jobs.cluster import connect
-from streamsr.jobs.inputs import Item, find_items
+from streamsr.jobs.batch.cluster import connect
+from streamsr.jobs.batch.files import Batch
+from streamsr.jobs.batch.inputs import Item, find_items
 from streamsr.pipeline.plan import Plan
-from streamsr.sinks.codecs import encoder_options, find_encoder
+from streamsr.sinks.video.codecs import encoder_options, find_encoder
 
 
 def carry_out(
@@ -66,7 +66,7 @@ def _run(batch: Batch, workers: int | None, scheduler: str | None, quiet: bool) 
             batch.run_here(show)
             return
         with connect(workers, scheduler) as client:
-            from streamsr.jobs.dispatch import run_on
+            from streamsr.jobs.batch.dispatch import run_on
 
             run_on(client, batch, show)
 

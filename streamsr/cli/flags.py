@@ -11,10 +11,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from streamsr.errors import UsageError
-from streamsr.registry import DEFAULT_METHOD, DEFAULT_MOTION
+from streamsr.extension.registry import DEFAULT_METHOD, DEFAULT_MOTION
 
 if TYPE_CHECKING:
-    from streamsr.pipeline.enlarger import Recipe
+    from streamsr.pipeline.upscale_stage import Recipe
     from streamsr.sinks.encoding import Encoding
 
 
@@ -66,7 +66,7 @@ class Processing:
     ] = None
 
     def recipe(self, threads: int | None) -> "Recipe":
-        from streamsr.pipeline.enlarger import Recipe
+        from streamsr.pipeline.upscale_stage import Recipe
         from streamsr.quantities import parse_size
 
         _limit_opencv(threads)

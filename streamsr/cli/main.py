@@ -29,15 +29,15 @@ _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 class _Commands(TyperGroup):
     def list_commands(self, ctx: Any) -> list[str]:
-        from streamsr import registry
+        from streamsr.extension import registry
 
         return list({**_COMMANDS, **registry.entries("commands")})
 
     def get_command(self, ctx: Any, cmd_name: str) -> Any:
         if cmd_name in _COMMANDS:
-            found = import_module(f"streamsr.cli.{_COMMANDS[cmd_name][0]}").command
+            found = import_module(f"streamsr.cli.commands.{_COMMANDS[cmd_name][0]}").command
         else:
-            from streamsr import registry
+            from streamsr.extension import registry
 
             if cmd_name not in registry.entries("commands"):
                 names = ", ".join(self.list_commands(ctx))

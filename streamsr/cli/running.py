@@ -6,14 +6,14 @@ import logging
 from contextlib import closing, suppress
 from pathlib import Path
 
+from streamsr.atomic import check_target, new_file
 from streamsr.cli.console import say
 from streamsr.cli.progress import progress
 from streamsr.cli.signals import orderly_signals
 from streamsr.errors import OutputError, StreamSRError
 from streamsr.jobs.job import open_run
+from streamsr.pipeline.build import Run
 from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.run import Run
-from streamsr.safe_files import check_target, new_file
 from streamsr.sources.locate import kind_of
 
 log = logging.getLogger(__name__)

@@ -11,20 +11,20 @@ from pathlib import Path
 from typing import Any, Literal
 
 from streamsr.errors import OutputError, UsageError
-from streamsr.jobs.identity import describe, difference
-from streamsr.jobs.saving import MarkSaver, PacketSaver, Saver
+from streamsr.jobs.checkpoint import MarkSaver, PacketSaver, Saver
+from streamsr.jobs.fingerprint import describe, difference
+from streamsr.jobs.segment_source import Stretch
 from streamsr.jobs.segments import Segment
 from streamsr.jobs.state import Record, State, linked, new_record
-from streamsr.jobs.stretch import Stretch
+from streamsr.pipeline.build import Run
 from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.run import Run
 from streamsr.sinks.file import FileSink, names_a_folder
-from streamsr.sinks.picture_folder import PictureFolderSink
+from streamsr.sinks.images import PictureFolderSink
 from streamsr.sinks.sink import Delivery
 from streamsr.sinks.unfinished import free_unfinished, namesake, writing
-from streamsr.sinks.video_file import VideoFileSink
+from streamsr.sinks.video.file import VideoFileSink
 from streamsr.sinks.y4m import Y4mSink
-from streamsr.sources.file import FileSource
+from streamsr.sources.file.source import FileSource
 from streamsr.sources.locate import kind_of
 from streamsr.sources.source import Source
 

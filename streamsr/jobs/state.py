@@ -10,10 +10,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
+from streamsr.atomic import new_file
 from streamsr.errors import OutputError
 from streamsr.jobs.lock import take_lock
 from streamsr.jobs.segments import PART_SUFFIX, SUFFIX, Segment, read_segment
-from streamsr.safe_files import new_file
 from streamsr.sinks.unfinished import resume_folder, writing
 
 STATE_VERSION = 1

@@ -1,9 +1,9 @@
 """The second half of the gated recursion: correct the prediction, and keep it where it can be trusted."""
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import REACH, RING, clamp, extend, extend_sides, ring_column, taps_of, weigh, widen
 from streamsr.kernels.vector import LANES, Vector, load, maximum, read, splat, store
+from streamsr.media.arrays import Plane
 
 # Rows of the work space: three rings of rows that are already enlarged sideways, then input-sized rows.
 _SINGLE, _UPDATE, _TRUST = 0, RING, 2 * RING

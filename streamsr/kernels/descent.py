@@ -5,7 +5,6 @@ The blur is a square of `cells` × `cells` input pixels. Row `a·cells + m` of `
 repeated likewise, D and Dᵀ are both plain multiply-adds over output rows.
 """
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.vector import (
     LANES,
@@ -20,6 +19,7 @@ from streamsr.kernels.vector import (
     weave,
     write,
 )
+from streamsr.media.arrays import Plane
 
 RUN = 64  # Output pixels that are worked on at once.
 DESCENT_WORK_ROWS = 3

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import clamp, copy_row, extend, measure_roughness
 from streamsr.kernels.vector import LANES, load, store
+from streamsr.media.arrays import Plane
 
 DETAIL_WORK_ROWS = 12
 _FLAT = 0.01  # Roughness under this is none.

@@ -9,7 +9,6 @@ import numpy as np
 from llvmlite import binding
 from numpy.typing import NDArray
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import clamp, extend_sides
 from streamsr.kernels.vector import (
@@ -27,6 +26,7 @@ from streamsr.kernels.vector import (
     unweave,
     weave,
 )
+from streamsr.media.arrays import Plane
 
 GROUP = 4  # Output channels that are summed together, sharing each load.
 BLOCK = 4

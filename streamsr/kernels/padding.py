@@ -4,8 +4,8 @@ import threading
 
 import numpy as np
 
-from streamsr.arrays import Plane, Shape
 from streamsr.kernels.vector import LANES, MARGIN_COLUMNS, MARGIN_ROWS
+from streamsr.media.arrays import Plane, Shape
 
 # In floats. numpy asks Linux for huge pages from two of them up, which spares the kernels TLB misses.
 _HUGE_PAGE = 2**19

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import clamp, extend
 from streamsr.kernels.vector import LANES, PATCH, Vector, load, load_patch, maximum, splat, total, write
+from streamsr.media.arrays import Plane
 
 Vectors = NDArray[np.float32]
 # Padded planes with a value for each patch: dx, dy, and the xx, xy and yy of the vector's certainty.

@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import clamp, extend, measure_roughness
 from streamsr.kernels.vector import (
@@ -21,6 +20,7 @@ from streamsr.kernels.vector import (
     total,
     unweave,
 )
+from streamsr.media.arrays import Plane
 
 TILE = 8  # Output pixels a side that share one motion vector.
 STRIP = 8  # Input rows that are finished together, while they are in cache.

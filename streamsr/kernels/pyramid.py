@@ -1,9 +1,9 @@
 """The smoothed pictures that registration compares."""
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import kernel
 from streamsr.kernels.rows import clamp, extend, extend_sides
 from streamsr.kernels.vector import LANES, load, load32, read, store, unweave
+from streamsr.media.arrays import Plane
 
 
 @kernel

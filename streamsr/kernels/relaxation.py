@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import extend_sides
 from streamsr.kernels.vector import LANES, Vector, load, read, store
+from streamsr.media.arrays import Plane
 
 
 @inline

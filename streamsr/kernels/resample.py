@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import converting_kernel
 from streamsr.kernels.rows import REACH, RING, clamp, copy_row, ring_column, taps_of, weigh, widen
 from streamsr.kernels.vector import LANES, read, write
+from streamsr.media.arrays import Plane
 
 ENLARGE_WORK_ROWS = RING + 1
 

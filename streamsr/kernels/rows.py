@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline
 from streamsr.kernels.vector import LANES, MARGIN_ROWS, Vector, load, load8, read, splat, store, total, weave
+from streamsr.media.arrays import Plane
 
 # Enlarging filters have seven taps, so the last eight rows are all that they need.
 REACH = 3

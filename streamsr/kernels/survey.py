@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import kernel
 from streamsr.kernels.rows import clamp
 from streamsr.kernels.vector import load32, maximum, minimum, store
+from streamsr.media.arrays import Plane
 
 
 @kernel

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.arrays import Plane
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import clamp
 from streamsr.kernels.vector import LANES, Vector, load, maximum, splat, store, total, write
+from streamsr.media.arrays import Plane
 
 # Pixels of margin that `mirror_margin` fills. Motion that reaches further takes the slow path.
 MIRRORED = 8

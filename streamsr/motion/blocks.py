@@ -4,14 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamsr.arrays import Plane, Shape
-from streamsr.components import Register
+from streamsr.extension.components import Register
+from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.padding import padded, scratch
 from streamsr.kernels.patches import match_rows, pool_matches
 from streamsr.kernels.pyramid import halve, smooth_rows
 from streamsr.kernels.vector import PATCH
-from streamsr.motion.field import MotionField
-from streamsr.workers import Workers
+from streamsr.kernels.workers import Workers
+from streamsr.media.arrays import Plane, Shape
 
 # Outer tap of the first blur (σ = 1): keeps aliasing from biasing the vectors, and costs precision.
 SMOOTHING = 0.274

@@ -6,11 +6,11 @@ from typing import Any, ClassVar
 import cv2
 import numpy as np
 
-from streamsr.arrays import Plane, Shape
-from streamsr.components import Register
-from streamsr.motion.field import MotionField
+from streamsr.extension.components import Register
+from streamsr.extension.motion_field import MotionField
+from streamsr.kernels.workers import Workers
+from streamsr.media.arrays import Plane, Shape
 from streamsr.motion.pyramid import smoothed
-from streamsr.workers import Workers
 
 # OpenCV refuses, or crashes on, pictures that are only a patch or two across.
 SMALLEST_SIDE = 32

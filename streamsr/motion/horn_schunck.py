@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from streamsr.arrays import Plane, Shape
-from streamsr.components import Register
+from streamsr.extension.components import Register
+from streamsr.extension.motion_field import MotionField
+from streamsr.extension.options import option
 from streamsr.kernels.padding import padded
 from streamsr.kernels.relaxation import relax
-from streamsr.motion.field import MotionField
+from streamsr.kernels.workers import Workers
+from streamsr.media.arrays import Plane, Shape
 from streamsr.motion.pyramid import mean_gradients, pyramid
 from streamsr.motion.translation import find_shift
-from streamsr.options import option
-from streamsr.workers import Workers
 
 # Coarse levels are cheap and carry the large motion, so they are warped and solved this many times.
 COARSE_WARPS = 2

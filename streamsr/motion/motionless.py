@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
-from streamsr.arrays import Shape
-from streamsr.components import Register
-from streamsr.motion.field import MotionField
-from streamsr.workers import Workers
+from streamsr.extension.components import Register
+from streamsr.extension.motion_field import MotionField
+from streamsr.kernels.workers import Workers
+from streamsr.media.arrays import Shape
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from streamsr.arrays import Plane
+from streamsr.media.arrays import Plane
 
 # Aliasing does not move with the scene, so it biases vectors unless it is blurred away. In input pixels.
 SMOOTHING = 1.0

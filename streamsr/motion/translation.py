@@ -6,11 +6,11 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.arrays import Plane, Shape
-from streamsr.components import Register
-from streamsr.motion.field import MotionField
+from streamsr.extension.components import Register
+from streamsr.extension.motion_field import MotionField
+from streamsr.kernels.workers import Workers
+from streamsr.media.arrays import Plane, Shape
 from streamsr.motion.pyramid import mean_gradients, pyramid
-from streamsr.workers import Workers
 
 Shift = NDArray[np.float64]  # dx, dy
 

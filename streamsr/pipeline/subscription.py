@@ -5,15 +5,15 @@ from contextlib import ExitStack
 from fractions import Fraction
 from pathlib import Path
 
-from streamsr.endpoints import parse_endpoint
-from streamsr.pipeline.runner import Pipeline
+from streamsr.net.endpoints import parse_endpoint
+from streamsr.pipeline.pipeline import Pipeline
 from streamsr.pipeline.statistics import Statistics
 from streamsr.sinks.encoding import Encoding
 from streamsr.sinks.file import FileSink, open_file_sink
 from streamsr.sinks.sink import Sink
+from streamsr.sources.live.zeromq import ZeroMQSource
 from streamsr.sources.selection import Selection
 from streamsr.sources.source import SourceInfo
-from streamsr.sources.zeromq import ZeroMQSource
 
 
 class Subscription:

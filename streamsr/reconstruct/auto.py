@@ -5,8 +5,8 @@ from time import perf_counter
 
 import numpy as np
 
-from streamsr.arrays import Plane
-from streamsr.components import Reconstruct, Setup
+from streamsr.extension.components import Reconstruct, Setup
+from streamsr.media.arrays import Plane
 from streamsr.reconstruct.governor import Governor
 from streamsr.reconstruct.lanczos import Lanczos
 from streamsr.reconstruct.refined import Refined

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.arrays import Plane
-from streamsr.components import Reconstruct, Setup
+from streamsr.extension.components import Reconstruct, Setup
 from streamsr.kernels.padding import scratch
 from streamsr.kernels.resample import ENLARGE_WORK_ROWS, enlarge_rows
 from streamsr.kernels.rows import REACH
 from streamsr.limits import check_scale
+from streamsr.media.arrays import Plane
 
 
 @dataclass(frozen=True)

@@ -6,10 +6,10 @@ from typing import Literal
 
 import numpy as np
 
-from streamsr.arrays import Plane
-from streamsr.components import Reconstruct, Setup
-from streamsr.motion.field import MotionField
-from streamsr.options import option
+from streamsr.extension.components import Reconstruct, Setup
+from streamsr.extension.motion_field import MotionField
+from streamsr.extension.options import option
+from streamsr.media.arrays import Plane
 from streamsr.reconstruct.blur import named_blur
 from streamsr.reconstruct.camera import Camera
 from streamsr.reconstruct.recursion import Recursion

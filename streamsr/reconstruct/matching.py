@@ -7,9 +7,9 @@ from typing import TypeVar
 import cv2
 import numpy as np
 
-from streamsr.arrays import Plane
-from streamsr.components import Register, View
-from streamsr.motion.field import MotionField
+from streamsr.extension.components import Register, View
+from streamsr.extension.motion_field import MotionField
+from streamsr.media.arrays import Plane
 from streamsr.reconstruct.noise import noise_level
 
 # Noise and aliasing are fine-grained and a real change is not, so differences are blurred first. In pixels.

@@ -6,10 +6,10 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.arrays import Plane, Shape
 from streamsr.errors import InputError
 from streamsr.kernels.network import BLOCK, GROUP, ROWS_KEPT, TAP_TRANSFORM
 from streamsr.kernels.padding import padded
+from streamsr.media.arrays import Plane, Shape
 
 FORMAT_VERSION = 1
 CUES = 8

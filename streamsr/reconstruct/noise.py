@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from streamsr.arrays import Plane, Shape
 from streamsr.kernels.detail import DETAIL_WORK_ROWS, detail_strips, quiet_roughness
 from streamsr.kernels.padding import padded, scratch
+from streamsr.media.arrays import Plane, Shape
 
 # The share of blocks that are taken to hold nothing but noise.
 QUIET_SHARE = 0.1

@@ -3,16 +3,16 @@
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from streamsr.arrays import Plane, Shape
+from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.descent import DESCENT_WORK_ROWS, RUN, descend_rows, residual_rows
 from streamsr.kernels.padding import padded, scratch
 from streamsr.kernels.vector import LANES
 from streamsr.kernels.warp import WARP_WORK_ROWS, mirror_margin, warp_rows
-from streamsr.motion.field import MotionField
+from streamsr.kernels.workers import Workers
+from streamsr.media.arrays import Plane, Shape
 from streamsr.reconstruct.camera import Camera
 from streamsr.reconstruct.lanczos import enlarge_band, phase_distances
 from streamsr.reconstruct.step_size import LAPLACIAN
-from streamsr.workers import Workers
 
 
 def cubic_taps(scale: int) -> Plane:

@@ -5,13 +5,13 @@ from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
-from streamsr.arrays import Plane
-from streamsr.components import Reconstruct, Setup
 from streamsr.errors import UsageError
+from streamsr.extension.components import Reconstruct, Setup
+from streamsr.extension.options import option
 from streamsr.kernels.network import SPAN, refine_blocks
 from streamsr.kernels.padding import padded, scratch
 from streamsr.kernels.survey import survey
-from streamsr.options import option
+from streamsr.media.arrays import Plane
 from streamsr.reconstruct.network import Network, load_network, survey_points
 from streamsr.reconstruct.robust import GatedRecursion
 

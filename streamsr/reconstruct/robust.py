@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsr.arrays import Plane
-from streamsr.components import Reconstruct, Setup
+from streamsr.extension.components import Reconstruct, Setup
+from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.correct import CORRECT_WORK_ROWS, Tables, correct_rows
 from streamsr.kernels.detail import DETAIL_WORK_ROWS, detail_strips
 from streamsr.kernels.padding import padded, scratch
 from streamsr.kernels.predict import PREDICT_WORK_ROWS, STRIP, predict_strips
-from streamsr.motion.field import MotionField
+from streamsr.media.arrays import Plane
 from streamsr.reconstruct import taps
 from streamsr.reconstruct.noise import noise_variance, roughness_map
 

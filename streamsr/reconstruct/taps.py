@@ -5,9 +5,9 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.arrays import Plane
 from streamsr.kernels.correct import Tables
 from streamsr.kernels.predict import PHASES
+from streamsr.media.arrays import Plane
 from streamsr.reconstruct.lanczos import lanczos_taps, phase_distances
 
 # The share of the spectrum that the warp must keep: wider is sharper, and has more ripple.

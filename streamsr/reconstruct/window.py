@@ -2,8 +2,8 @@
 
 from collections import deque
 
-from streamsr.arrays import Plane
-from streamsr.components import Method, Reconstruct, Setup, WindowMethod
+from streamsr.extension.components import Method, Reconstruct, Setup, WindowMethod
+from streamsr.media.arrays import Plane
 
 
 def start_method(method: Method | WindowMethod, setup: Setup) -> Reconstruct:

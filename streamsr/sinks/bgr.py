@@ -6,7 +6,7 @@ from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
 from streamsr.errors import OutputError
-from streamsr.planes import copy_tags, planes_of
+from streamsr.media.planes import copy_tags, planes_of
 
 
 class BgrConverter:

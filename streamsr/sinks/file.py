@@ -5,17 +5,17 @@ import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Protocol
 
+from streamsr.atomic import check_target
 from streamsr.errors import UsageError
 from streamsr.limits import check_output_size
-from streamsr.safe_files import check_target
 from streamsr.sinks.encoding import Encoding
-from streamsr.sinks.picture_folder import PictureFolderSink
+from streamsr.sinks.images import PictureFolderSink
 from streamsr.sinks.sink import Sink
-from streamsr.sinks.video_file import VideoFileSink
+from streamsr.sinks.video.file import VideoFileSink
 from streamsr.sinks.y4m import Y4mSink
 
 if TYPE_CHECKING:
-    from streamsr.sources.file import FileSource
+    from streamsr.sources.file.source import FileSource
     from streamsr.sources.source import SourceInfo
 
 log = logging.getLogger(__name__)

@@ -10,12 +10,12 @@ from pathlib import Path
 import zmq
 from zmq.auth.thread import ThreadAuthenticator
 
-from streamsr import certificates
-from streamsr.endpoints import Address, parse_endpoint
 from streamsr.errors import OutputError, UsageError
+from streamsr.net import certificates
+from streamsr.net.endpoints import Address, parse_endpoint
+from streamsr.net.wire import pack_header
 from streamsr.sinks.bgr import BgrConverter, encode_jpeg
 from streamsr.sinks.sink import Delivery
-from streamsr.wire import pack_header
 
 logger = logging.getLogger(__name__)
 

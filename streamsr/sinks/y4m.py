@@ -10,11 +10,11 @@ from typing import TYPE_CHECKING, Any
 import av
 from av.video.reformatter import ColorRange
 
+from streamsr.atomic import give_final_name
 from streamsr.errors import UsageError
-from streamsr.filter_chain import FilterChain
-from streamsr.planes import planes_of, working_layout
+from streamsr.media.filter_chain import FilterChain
+from streamsr.media.planes import planes_of, working_layout
 from streamsr.quantities import output_pixel_aspect
-from streamsr.safe_files import give_final_name
 from streamsr.sinks.sink import Delivery
 from streamsr.sinks.unfinished import claim_unfinished, writing
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Literal
 
 from streamsr.errors import UsageError
-from streamsr.sources.addresses import scheme_of, without_secrets
-from streamsr.sources.file import FileSource
-from streamsr.sources.loop import LoopedSource
+from streamsr.net.addresses import scheme_of, without_secrets
+from streamsr.sources.file.loop import LoopedSource
+from streamsr.sources.file.source import FileSource
 from streamsr.sources.selection import Selection
 from streamsr.sources.source import Source
 
@@ -68,18 +68,18 @@ def open_source(source: str, selection: Selection, access: Access, *, loop: bool
     if loop:
         return LoopedSource(lambda: FileSource(source, endless))
     if kind == "camera":
-        from streamsr.sources.camera import CameraSource, find_camera
+        from streamsr.sources.live.camera import CameraSource, find_camera
 
         camera = find_camera(source.partition(":")[2])
         return CameraSource(
             camera, endless, size=access.camera_size, rate=access.camera_rate, timeout=access.timeout
         )
     if kind == "network":
-        from streamsr.sources.network import open_network
+        from streamsr.sources.live.network import open_network
 
         return open_network(source, selection, access.timeout)
     if kind == "zeromq":
-        from streamsr.sources.zeromq import ZeroMQSource
+        from streamsr.sources.live.zeromq import ZeroMQSource
 
         return ZeroMQSource(
             source, endless, key=access.key, server_key=access.server_key, timeout=access.timeout

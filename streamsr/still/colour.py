@@ -7,8 +7,8 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from streamsr.arrays import Plane
-from streamsr.components import View
+from streamsr.extension.components import View
+from streamsr.media.arrays import Plane
 from streamsr.reconstruct.lanczos import enlarge
 from streamsr.still.moment import Frame
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 import cv2
 import numpy as np
 
-from streamsr.arrays import Plane
+from streamsr.media.arrays import Plane
 from streamsr.quantities import Crop
 from streamsr.still.moment import Frame
 

@@ -7,17 +7,17 @@ from itertools import chain, islice, zip_longest
 import numpy as np
 from PIL import Image
 
-from streamsr import registry
-from streamsr.arrays import Plane
-from streamsr.components import Register, Setup, View, WindowMethod
 from streamsr.errors import UsageError
+from streamsr.extension import registry
+from streamsr.extension.components import Register, Setup, View, WindowMethod
+from streamsr.kernels.workers import Workers
 from streamsr.limits import check_output_size, check_scale
+from streamsr.media.arrays import Plane
 from streamsr.quantities import Crop
 from streamsr.reconstruct.matching import Matcher, until_cut
 from streamsr.still.colour import Sighting, coloured
 from streamsr.still.following import follow
 from streamsr.still.moment import Frame, Moment
-from streamsr.workers import Workers
 
 log = logging.getLogger(__name__)
 

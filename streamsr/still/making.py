@@ -6,12 +6,12 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from streamsr.atomic import new_file
 from streamsr.errors import InputError, UsageError
+from streamsr.net.addresses import without_secrets
 from streamsr.quantities import Crop, parse_time
-from streamsr.safe_files import new_file
-from streamsr.sources.addresses import without_secrets
-from streamsr.sources.conform import DEFAULT_RATE
 from streamsr.sources.locate import kind_of
+from streamsr.sources.normalize import DEFAULT_RATE
 from streamsr.still.burst import burst_moment, photographs_in
 from streamsr.still.fusion import Fuser
 from streamsr.still.moment import Moment

@@ -7,7 +7,7 @@ from fractions import Fraction
 import numpy as np
 from PIL import Image
 
-from streamsr.arrays import Plane
+from streamsr.media.arrays import Plane
 from streamsr.quantities import Crop
 
 

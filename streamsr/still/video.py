@@ -10,11 +10,11 @@ from pathlib import Path
 import av
 import numpy as np
 
-from streamsr.analysis.pictures import picture_of
 from streamsr.errors import UsageError
-from streamsr.planes import planes_of, working_layout
-from streamsr.sources.colour import LIMITED
-from streamsr.sources.file import FileSource
+from streamsr.media.colour import LIMITED
+from streamsr.media.pictures import picture_of
+from streamsr.media.planes import planes_of, working_layout
+from streamsr.sources.file.source import FileSource
 from streamsr.sources.selection import Selection
 from streamsr.still.moment import Frame, Moment
 

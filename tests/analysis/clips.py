@@ -5,7 +5,7 @@ from fractions import Fraction
 import av
 import numpy as np
 
-from streamsr.planes import planes_of
+from streamsr.media.planes import planes_of
 from tests.footage import texture
 
 

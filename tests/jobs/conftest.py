@@ -7,7 +7,7 @@ from tests.media import make
 def short_segments(monkeypatch):
     """One second, with a lead-in of five frames."""
     monkeypatch.setattr("streamsr.jobs.state.SEGMENT_SECONDS", 1)
-    monkeypatch.setattr("streamsr.jobs.stretch.LEAD_IN", 5)
+    monkeypatch.setattr("streamsr.jobs.segment_source.LEAD_IN", 5)
 
 
 @pytest.fixture(scope="session")

@@ -8,9 +8,9 @@ import av
 import pytest
 
 import streamsr
-from streamsr.pipeline.enlarger import Enlarger, Recipe
+from streamsr.pipeline.build import Run
 from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.run import Run
+from streamsr.pipeline.upscale_stage import Enlarger, Recipe
 from streamsr.sinks.encoding import Encoding
 
 LOSSLESS = {"method": "lanczos", "codec": "ffv1", "threads": 1}

@@ -14,9 +14,9 @@ from scipy import ndimage
 from skimage import data
 
 import streamsr
-from streamsr.planes import planes_of
+from streamsr.media.planes import planes_of
+from streamsr.sources.file.video_reader import VideoReader
 from streamsr.sources.selection import Selection
-from streamsr.sources.video_reader import VideoReader
 from tests.command import STREAMSR
 from tests.footage import psnr, shrink
 from tests.jobs.stopping import LOSSLESS, contents, names, resume, stop_after, unbroken, wait_until

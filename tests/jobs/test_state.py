@@ -12,8 +12,8 @@ import streamsr
 from streamsr.errors import OutputError, UsageError
 from streamsr.jobs.job import open_run
 from streamsr.jobs.state import State
-from streamsr.pipeline.enlarger import Recipe
 from streamsr.pipeline.plan import Plan
+from streamsr.pipeline.upscale_stage import Recipe
 from streamsr.sinks.encoding import Encoding
 from tests.jobs.stopping import LOSSLESS, contents, names, resume, stop_after, unbroken
 from tests.media import decode

@@ -6,15 +6,15 @@ import sys
 
 PROGRAM = """
 import numpy as np, pytest
-from streamsr.components import Setup
+from streamsr.extension.components import Setup
 from streamsr.kernels.padding import padded
 from streamsr.kernels.pyramid import halve
 from streamsr.kernels import padding
 from streamsr.motion.blocks import Blocks
-from streamsr.motion.field import MotionField
+from streamsr.extension.motion_field import MotionField
 from streamsr.reconstruct.lanczos import enlarge
 from streamsr.reconstruct.refined import Refined
-from streamsr.workers import Workers
+from streamsr.kernels.workers import Workers
 
 with pytest.raises(IndexError):
     halve(padded((2, 2)), padded((40, 2)), padded((2, 2)))

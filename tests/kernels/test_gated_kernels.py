@@ -6,6 +6,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import streamsr.reconstruct
+from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.correct import CORRECT_WORK_ROWS, correct_rows
 from streamsr.kernels.detail import DETAIL_WORK_ROWS, detail_strips, quiet_roughness
 from streamsr.kernels.network import SPAN, refine_blocks
@@ -15,7 +16,6 @@ from streamsr.kernels.predict import PHASES, PREDICT_WORK_ROWS, predict_strips
 from streamsr.kernels.pyramid import halve, smooth_rows
 from streamsr.kernels.resample import ENLARGE_WORK_ROWS, convert_rows, enlarge_rows
 from streamsr.kernels.survey import survey
-from streamsr.motion.field import MotionField
 from streamsr.reconstruct import taps
 from streamsr.reconstruct.lanczos import lanczos_taps
 from streamsr.reconstruct.network import Network, cues_of, survey_cues, survey_points

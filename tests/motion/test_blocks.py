@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
+from streamsr.extension.motion_field import MotionField
+from streamsr.kernels.workers import Workers
 from streamsr.motion.blocks import Blocks
-from streamsr.motion.field import MotionField
 from streamsr.motion.motionless import Motionless
-from streamsr.workers import Workers
 from tests.footage import shrink, texture
 
 SHAPE = (128, 160)

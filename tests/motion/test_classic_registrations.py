@@ -6,10 +6,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from streamsr import registry
+from streamsr.extension import registry
 from streamsr.kernels.padding import padded
 from streamsr.kernels.relaxation import relax
-from streamsr.workers import Workers
+from streamsr.kernels.workers import Workers
 from tests.footage import clip_luma, shrink, texture
 
 each = pytest.mark.parametrize("name", ["global", "horn-schunck", "dis"])

@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from numpy.linalg import matrix_power
 
-from streamsr import registry
-from streamsr.components import Setup
 from streamsr.errors import UsageError
-from streamsr.motion.field import MotionField
+from streamsr.extension import registry
+from streamsr.extension.components import Setup
+from streamsr.extension.motion_field import MotionField
+from streamsr.kernels.workers import Workers
 from streamsr.reconstruct.lanczos import enlarge
 from streamsr.upscaler import Upscaler
-from streamsr.workers import Workers
 from tests import lms_matrices as plain
 from tests.footage import clip_luma, psnr, shrink, texture
 

@@ -6,11 +6,11 @@ import pytest
 
 import streamsr.reconstruct
 from streamsr import StreamSRError, Upscaler
-from streamsr.components import Setup
+from streamsr.extension.components import Setup
 from streamsr.kernels.padding import padded
+from streamsr.kernels.workers import Workers
 from streamsr.reconstruct.network import survey_points
 from streamsr.reconstruct.refined import Refined
-from streamsr.workers import Workers
 
 SAMPLES = Path(__file__).parent.parent / "samples"
 WEIGHTS = SAMPLES / "refiner-v1.npz"

@@ -4,10 +4,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from streamsr.motion.field import MotionField
+from streamsr.extension.motion_field import MotionField
+from streamsr.kernels.workers import Workers
 from streamsr.reconstruct.camera import Camera
 from streamsr.reconstruct.recursion import Recursion
-from streamsr.workers import Workers
 from tests import lms_matrices as plain
 
 shapes = st.tuples(st.integers(1, 7), st.integers(1, 37))

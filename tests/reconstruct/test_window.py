@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamsr.components import Setup
+from streamsr.extension.components import Setup
+from streamsr.kernels.workers import Workers
 from streamsr.motion.blocks import Blocks
 from streamsr.reconstruct.window import start_method
-from streamsr.workers import Workers
 from tests.footage import clip_luma, shrink, texture
 
 

@@ -11,7 +11,7 @@ import pytest
 from PIL import Image
 
 from streamsr.errors import OutputError, UsageError
-from streamsr.planes import planes_of
+from streamsr.media.planes import planes_of
 from streamsr.quantities import Crop
 from streamsr.sinks.encoding import Encoding
 from streamsr.sinks.file import default_output, open_file_sink

@@ -10,8 +10,8 @@ from urllib.parse import urlsplit
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from streamsr.endpoints import Address, parse_address
 from streamsr.errors import OutputError, UsageError
+from streamsr.net.endpoints import Address, parse_address
 
 # The same port each time lets an open tab find the next run.
 DEFAULT_ADDRESS = Address("127.0.0.1", 8477)

@@ -16,7 +16,7 @@ from importlib.resources import files
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
-from streamsr.endpoints import Address
+from streamsr.net.endpoints import Address
 from streamsr.sinks.preview.access import Gate, listen
 from streamsr.sinks.preview.feed import Feed
 from streamsr.sinks.preview.tab import Run, Tab

@@ -6,7 +6,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import ndimage
 
-from streamsr import Upscaler, registry
+from streamsr import Upscaler
+from streamsr.extension import registry
 from streamsr.plugin import MotionField, Setup, View, Workers, enlarge
 from streamsr_bayesian.levels import estimate_levels
 from streamsr_bayesian.model import Model

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from streamsr import registry
+from streamsr.extension import registry
 from streamsr.plugin import Setup, Workers, enlarge
 from streamsr_regularized.steady import Steady
 from tests.footage import clip_luma, psnr, shrink, texture

@@ -7,7 +7,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import ndimage
 
-from streamsr import Upscaler, registry
+from streamsr import Upscaler
+from streamsr.extension import registry
 from streamsr.plugin import MotionField, Setup, UsageError, View, Workers, enlarge
 from streamsr_regularized.camera import Camera
 from streamsr_regularized.noise import frame_noise, window_noise

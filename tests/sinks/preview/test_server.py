@@ -7,8 +7,8 @@ from urllib.parse import urlsplit
 import aiohttp
 import pytest
 
-from streamsr.endpoints import Address
 from streamsr.errors import OutputError, UsageError
+from streamsr.net.endpoints import Address
 from streamsr.sinks.preview import Preview, access
 from streamsr.sinks.sink import Delivery
 from tests.broadcast import closing_sink, free_port, playing, wait_until

@@ -1,0 +1,1 @@
+"""`streamsr compare`: methods side by side on the user's video."""

@@ -1,0 +1,155 @@
+"""What each method gains on a stretch of the user's video, and what it would cost on the whole."""
+
+import logging
+import tempfile
+from collections import deque
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+from time import process_time
+from typing import Any
+
+import av
+
+from streamsr.analysis.compare.excerpt import Excerpt, middle
+from streamsr.analysis.compare.trial import Result, Trial, timed
+from streamsr.analysis.degradations import cut
+from streamsr.errors import InputError
+from streamsr.kernels.workers import default_threads
+from streamsr.sinks.encoding import Encoding
+from streamsr.sinks.file import open_file_sink
+from streamsr.sinks.sink import Delivery
+from streamsr.sources.source import SourceInfo
+
+log = logging.getLogger(__name__)
+
+COMPARISON_VERSION = 1
+# Frames that a recursive method needs to gather most of its detail.
+_SETTLING_FRAMES = 10
+# The most of the source that is upscaled at its own scale, to be shown and timed.
+_LARGEST_OWN = (512, 288)
+# A later frame is shown in preference, unless Lanczos is this many dB better on it: a fade or a title.
+_EMPTIER_DB = 3.0
+# Outside these PSNRs of Lanczos, in dB, the scores say more about the stretch than about the methods.
+_MISMATCHED_DB, _FEATURELESS_DB = 15.0, 52.0
+
+
+@dataclass(frozen=True)
+class Moment:
+    """The frame that the report shows."""
+
+    index: int
+    truth: av.VideoFrame
+    pictures: dict[str, av.VideoFrame]
+    own_frames: list[av.VideoFrame]  # The source up to this frame, not shrunk.
+
+
+@dataclass(frozen=True)
+class Comparison:
+    excerpt: Excerpt
+    results: list[Result]  # The baseline's first. `fps` is for the source's own size.
+    whole_file_seconds: dict[str, float | None]
+    failures: dict[str, str]
+    moment: Moment
+    own_pictures: dict[str, av.VideoFrame]
+
+    @property
+    def frames(self) -> int:
+        return len(self.results[0].psnr_per_frame)
+
+    @property
+    def best(self) -> Result:
+        return max(self.results[1:], key=lambda result: result.gain)
+
+    def as_json(self) -> dict[str, Any]:
+        baseline, *methods = (
+            {**asdict(result), "whole_file_seconds": self.whole_file_seconds[result.name]}
+            for result in self.results
+        )
+        return {
+            "version": COMPARISON_VERSION,
+            "scale": self.excerpt.scale,
+            "frames": self.frames,
+            "width": self.moment.truth.width,
+            "height": self.moment.truth.height,
+            "baseline": baseline,
+            "methods": methods,
+            "failed": [{"name": name, "error": error} for name, error in self.failures.items()],
+        }
+
+
+def compare(
+    excerpt: Excerpt, methods: Sequence[str], advance: Callable[[], object] = lambda: None, **settings: Any
+) -> Comparison:
+    """`settings` are keyword arguments for every Upscaler."""
+    trial = Trial(
+        methods, excerpt.scale, with_ssim=True, chroma_siting=excerpt.info.chroma_siting, **settings
+    )
+    moment = _score(excerpt, trial, advance)
+    _warn_of_a_poor_stretch(excerpt, trial.baseline.psnr)
+
+    # The cost of a frame grows with its pixels.
+    share = (
+        moment.own_frames[0].width * moment.own_frames[0].height / (excerpt.info.width * excerpt.info.height)
+    )
+    own_pictures, paces = {}, {}
+    for name in trial.names:
+        with trial.surviving(name):
+            video, paces[name] = timed(trial.start(name), moment.own_frames)
+            own_pictures[name] = video[-1]
+            if len(paces) == 1:
+                encoding = _encoding_pace(excerpt.info, moment.own_frames, video)
+    frames = excerpt.whole_file_frames
+    return Comparison(
+        excerpt,
+        [replace(result, fps=share / paces[result.name]) for result in trial.results()],
+        {name: frames * (seconds + encoding) / share if frames else None for name, seconds in paces.items()},
+        trial.failures,
+        moment,
+        own_pictures,
+    )
+
+
+def _score(excerpt: Excerpt, trial: Trial, advance: Callable[[], object]) -> Moment:
+    """Score every frame. Slow metrics get the 10th, 20th, 40th and so on, and one of those is shown."""
+    recent: deque[av.VideoFrame] = deque(maxlen=_SETTLING_FRAMES)
+    psnr, next_sampled = trial.baseline.psnr_per_frame, _SETTLING_FRAMES
+    shown = latest = None
+    for index, (given, truth, own) in enumerate(excerpt):
+        recent.append(cut(own, *middle(own.width, own.height, _LARGEST_OWN)))
+        latest = Moment(index, truth, trial.add(given, truth), list(recent))
+        if index + 1 == next_sampled:
+            next_sampled *= 2
+            trial.apply_metrics(latest.pictures, truth)
+            if shown is None or psnr[index] < psnr[shown.index] + _EMPTIER_DB:
+                shown = latest
+        advance()
+    if latest is None:
+        raise InputError(f"{excerpt.info.name} has no frames in the chosen stretch.")
+    if shown is None:
+        trial.apply_metrics(latest.pictures, latest.truth)
+    return shown or latest
+
+
+def _warn_of_a_poor_stretch(excerpt: Excerpt, psnr: float) -> None:
+    if psnr > _FEATURELESS_DB:
+        log.warning("this stretch has almost no fine detail to recover. Try another with --start or --crop.")
+    elif psnr < _MISMATCHED_DB and isinstance(excerpt.against, Path):
+        log.warning("the truth looks little like the source. Do they show the same frames?")
+
+
+def _encoding_pace(info: SourceInfo, originals: list[av.VideoFrame], video: list[av.VideoFrame]) -> float:
+    """The seconds a frame that `streamsr upscale` spends in its default encoder.
+
+    So few frames cannot keep the encoder's threads busy, so its processor time is spread over the cores.
+    """
+    info = replace(info, width=originals[0].width, height=originals[0].height)
+    with tempfile.TemporaryDirectory(prefix="streamsr-") as folder:
+        began = process_time()
+        sink = open_file_sink(Path(folder, "timed.mkv"), info, (video[0].width, video[0].height), Encoding())
+        try:
+            for index, (frame, original) in enumerate(zip(video, originals, strict=True)):
+                sink.write(Delivery(frame, original, index, 0.0))
+        finally:
+            sink.close(complete=True)
+        return (process_time() - began) / len(video) / default_threads()

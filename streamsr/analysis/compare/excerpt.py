@@ -1,0 +1,133 @@
+"""The stretch of a video that is compared: its frames, each with an input for the methods and a truth."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import ExitStack, closing
+from dataclasses import replace
+from itertools import islice
+from pathlib import Path
+from typing import NamedTuple
+
+import av
+
+from streamsr.analysis.degradations import Degradation, as_420, cut, degrade
+from streamsr.errors import InputError, UsageError
+from streamsr.limits import SCALES, check_scale
+from streamsr.quantities import Crop
+from streamsr.sources.file.source import FileSource
+from streamsr.sources.selection import Selection
+from streamsr.sources.source import SourceInfo
+
+log = logging.getLogger(__name__)
+
+DEFAULT_FRAMES = 75
+# Unless the user crops, no more than this is scored, which bounds time and memory.
+_LARGEST_TRUTH = (1920, 1080)
+# Leaves a few windows of SSIM inside the border.
+_SMALLEST_TRUTH = 32
+
+
+class Sample(NamedTuple):
+    given: av.VideoFrame  # What the methods see.
+    truth: av.VideoFrame
+    own: av.VideoFrame  # The source's frame, at its own scale.
+
+
+def middle(width: int, height: int, limit: tuple[int, int]) -> tuple[int, int, int, int]:
+    """Left, top, width and height of the picture, or of its middle if it has more pixels than `limit`."""
+    if width * height <= limit[0] * limit[1]:
+        return 0, 0, width, height
+    across, down = map(min, (width, height), limit if width >= height else limit[::-1])
+    return (width - across) // 4 * 2, (height - down) // 4 * 2, across, down
+
+
+class Excerpt:
+    """`against` says where the truth comes from: the source before a degradation, or a larger file."""
+
+    def __init__(
+        self, source: Path, against: Degradation | Path, scale: int | None, selection: Selection
+    ) -> None:
+        self.against, self._selection = against, selection
+        if scale is not None:
+            check_scale(scale)
+        is_piped = source.is_fifo() or (source == Path("-") and not source.exists())
+        if isinstance(against, Path) and (is_piped or against.is_fifo()):
+            raise UsageError("scoring against a truth takes two files, not a pipe.")
+        whole = None if is_piped else _describe(source)
+        self.whole_file_frames = whole.frames if whole else None
+        self.scale = scale or SCALES[0]
+        if whole and isinstance(against, Path):
+            self.scale = _scale_of(whole, _describe(against), scale)
+        with ExitStack() as files:
+            self._source = files.enter_context(
+                closing(FileSource(str(source) if is_piped else source, selection))
+            )
+            self.info = self._source.info
+            growth = self.scale if isinstance(against, Path) else 1
+            self._region = self._choose_region(growth)
+            if isinstance(against, Path):
+                self._truth = files.enter_context(closing(FileSource(against, _enlarged(selection, growth))))
+            self.close = files.pop_all().close
+
+    @property
+    def expected_frames(self) -> int | None:
+        if self._selection.duration is not None:
+            return self.info.frames
+        return min(self.info.frames or DEFAULT_FRAMES, DEFAULT_FRAMES)
+
+    @property
+    def is_middle(self) -> bool:
+        """Only the middle of the picture is scored."""
+        return self._region[2:] != (self.info.width, self.info.height)
+
+    def __iter__(self) -> Iterator[Sample]:
+        frames = islice(self._source.frames(), DEFAULT_FRAMES if self._selection.duration is None else None)
+        frames_cut = (cut(frame, *self._region) for frame in as_420(frames))
+        if isinstance(self.against, Path):
+            return self._beside_truth(frames_cut)
+        return (Sample(small, truth, truth) for small, truth in degrade(frames_cut, self.scale, self.against))
+
+    def _choose_region(self, growth: int) -> tuple[int, int, int, int]:
+        width, height = self.info.width, self.info.height
+        if min(width, height) * growth < _SMALLEST_TRUTH:
+            least = -(-_SMALLEST_TRUTH // growth)
+            raise UsageError(f"{width}x{height} is too small to score: it takes at least {least}x{least}.")
+        if self._selection.crop is not None:
+            return 0, 0, width, height
+        return middle(width, height, (_LARGEST_TRUTH[0] // growth, _LARGEST_TRUTH[1] // growth))
+
+    def _beside_truth(self, frames: Iterator[av.VideoFrame]) -> Iterator[Sample]:
+        truths, region = self._truth.frames(), [self.scale * n for n in self._region]
+        for index, frame in enumerate(frames):
+            truth = next(truths, None)
+            if truth is None:
+                log.warning("%s ends early, so only %d frames are scored.", self._truth.info.name, index)
+                return
+            # Methods keep their input's depth and range, so the truth must be put in the same terms.
+            alike = truth.reformat(format=frame.format.name, dst_color_range=frame.color_range, threads=1)
+            yield Sample(frame, cut(alike, *region), frame)
+
+
+def _describe(path: Path) -> SourceInfo:
+    logging.disable(logging.WARNING)  # The file is opened again, and would give each warning twice.
+    try:
+        with closing(FileSource(path)) as source:
+            return source.info
+    finally:
+        logging.disable(logging.NOTSET)
+
+
+def _scale_of(source: SourceInfo, truth: SourceInfo, asked: int | None) -> int:
+    allowed = SCALES if asked is None else (asked,)
+    scales = {(source.width * scale, source.height * scale): scale for scale in allowed}
+    if (truth.width, truth.height) not in scales:
+        sizes = " or ".join(f"{width}x{height}" for width, height in scales)
+        raise InputError(f"{truth.name} is {truth.width}x{truth.height}, but the truth must be {sizes}.")
+    if abs(truth.rate / source.rate - 1) > 0.01:
+        log.warning("the truth has another frame rate than the source; frames are paired in order.")
+    return scales[truth.width, truth.height]
+
+
+def _enlarged(selection: Selection, scale: int) -> Selection:
+    crop = selection.crop
+    return selection if crop is None else replace(selection, crop=Crop(*(scale * n for n in crop)))

@@ -1,0 +1,65 @@
+"""A comparison in words and table cells, the same for the terminal and the page."""
+
+from pathlib import Path
+
+from streamsr.analysis.compare.comparison import Comparison
+
+# Rules of thumb, in dB: a gain below the first is hard to see, and one above the second is plain.
+_VISIBLE_GAIN, _CLEAR_GAIN = 0.3, 1.0
+_NO_VALUE = "-"
+
+
+def table(comparison: Comparison) -> list[list[str]]:
+    """The titles, then a row for each result."""
+    extra = list(comparison.results[0].metrics)
+    rows = [["Method", "PSNR", "Gain", "Worst", "SSIM", "Flicker", *extra, "Frames/s", "Whole file"]]
+    for result in comparison.results:
+        cells = [f"{result.psnr:.2f}", f"{result.gain:+z.2f}", f"{result.worst:+z.2f}"]
+        cells += [_number(result.ssim, ".4f"), _number(result.flicker, ".2f")]
+        cells += [_number(result.metrics[title], "z.3f") for title in extra]
+        speed = _number(result.fps, ".0f" if result.fps >= 10 else ".2g")
+        rows.append([result.name, *cells, speed, _duration(comparison.whole_file_seconds[result.name])])
+    return rows
+
+
+def verdict(comparison: Comparison) -> str:
+    best = comparison.best
+    if best.gain < _VISIBLE_GAIN:
+        return "No method is visibly closer to the original than Lanczos on this stretch."
+    size = "a clear" if best.gain >= _CLEAR_GAIN else "a small"
+    return f"{best.name} scores best, with {size} gain of {best.gain:.2f} dB over Lanczos."
+
+
+def procedure(comparison: Comparison) -> str:
+    excerpt, truth = comparison.excerpt, comparison.moment.truth
+    frames = f"{comparison.frames} frame{'' if comparison.frames == 1 else 's'}"
+    size = f"{'the middle ' if excerpt.is_middle else ''}{truth.width}×{truth.height}"
+    if isinstance(excerpt.against, Path):
+        return (
+            f"{frames}, upscaled ×{excerpt.scale} and scored against {size} pixels of {excerpt.against.name}."
+        )
+    how = excerpt.against.description
+    return (
+        f"{frames}, {size} pixels, shrunk ×{excerpt.scale} ({how}), upscaled and scored against the original."
+    )
+
+
+def caveat(comparison: Comparison) -> str:
+    if isinstance(comparison.excerpt.against, Path):
+        return "The scores hold only if your reference lines up with the source in time and space."
+    return (
+        "Scores on shrunken video are a proxy: at its own size your video has other blur, noise and "
+        "compression, and often gains less."
+    )
+
+
+def _number(value: float | None, form: str) -> str:
+    return _NO_VALUE if value is None else format(value, form)
+
+
+def _duration(seconds: float | None) -> str:
+    if seconds is None:
+        return _NO_VALUE
+    if seconds < 90:
+        return f"{max(seconds, 1):.0f} s"
+    return f"{seconds / 60:.0f} min" if seconds < 90 * 60 else f"{seconds / 3600:.1f} h"

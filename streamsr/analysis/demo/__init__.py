@@ -1,0 +1,1 @@
+"""`streamsr demo`: a drawn scene, downscaled and restored."""

@@ -1,0 +1,61 @@
+"""`streamsr batch`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamsr.cli import flags
+from streamsr.cli.console import be_quiet
+from streamsr.cli.flags import flag
+from streamsr.errors import UsageError
+
+
+@flags.with_processing
+def command(
+    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Videos, and folders of them.")],
+    *,
+    output: Annotated[Path, flag("--output -o", "FOLDER", "Where the results go.")],
+    workers: Annotated[
+        int | None, flag("--workers", "N", "Start this many Dask workers on this machine.", min=1)
+    ] = None,
+    scheduler: Annotated[
+        str | None, flag("--scheduler", "ADDRESS", "Join a Dask cluster that sees the same paths.")
+    ] = None,
+    processing: flags.Processing,
+    container: Annotated[
+        str | None, flag("--container", "NAME", "mp4, mkv, mov or webm.  [default: the input's, else mp4]")
+    ] = None,
+    overwrite: Annotated[bool, flag("--overwrite", None, "Do finished files again.")] = False,
+    threads: Annotated[
+        int | None,
+        flag("--threads", "N", "Threads that upscale, in each worker.  [default: its share of the cores]"),
+    ] = None,
+    quiet: flags.Quiet = False,
+) -> None:
+    """Upscale many files, here or on a Dask cluster.
+
+    Files keep their paths within the folders that are given. Run the same command again to go on after a
+    stop: finished files are skipped, and unfinished ones resumed.
+    """
+    if quiet:
+        be_quiet()
+    if workers is not None and scheduler is not None:
+        raise UsageError("--workers starts a cluster and --scheduler joins one. Give one of them.")
+
+    from streamsr.cli.batching import carry_out
+    from streamsr.kernels.workers import default_threads
+    from streamsr.pipeline.plan import Plan
+    from streamsr.sources.selection import Selection
+
+    if workers is not None and threads is None:
+        threads = max(1, default_threads() // workers)
+    settings = Plan(
+        "",
+        recipe=processing.recipe(threads),
+        selection=Selection(deinterlace=processing.deinterlace.value),
+        encoding=processing.encoding(),
+        overwrite=overwrite,
+    )
+    if not carry_out(inputs, output, container, settings, workers=workers, scheduler=scheduler, quiet=quiet):
+        raise typer.Exit(1)

@@ -1,0 +1,32 @@
+"""`streamsr demo`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from streamsr.cli.console import printable
+from streamsr.cli.progress import progress
+from streamsr.extension import registry
+
+
+def command(
+    output: Annotated[
+        Path, typer.Option("-o", "--output", metavar="FOLDER", help="Where to write. Nothing is replaced.")
+    ] = Path("streamsr-demo"),
+    method: Annotated[
+        str, typer.Option(metavar="SPEC", help="The method to show. See streamsr list.")
+    ] = registry.DEFAULT_METHOD,
+) -> None:
+    """Draw a moving scene, shrink it, upscale it, and write a side-by-side video and picture."""
+    from streamsr.analysis.demo.making import SCALE, run_demo
+    from streamsr.analysis.demo.scene import FRAMES, HEIGHT, WIDTH
+
+    with progress("demo", 2 * FRAMES, unit="steps") as advance:
+        outcome = run_demo(output, method, advance)
+    print(f"Upscaled {FRAMES} drawn frames from {WIDTH // SCALE}x{HEIGHT // SCALE} to {WIDTH}x{HEIGHT}.")
+    print(f"  gain     {outcome.gain:+z.2f} dB over Lanczos (luma PSNR {outcome.psnr:.2f} dB)")
+    print(f"  speed    {outcome.fps:.1f} frames a second, {outcome.pipeline_fps:.1f} from file to file")
+    print(f"  video    {printable(str(outcome.video))}")
+    print(f"  picture  {printable(str(outcome.picture))}")
+    print("Most real footage gains less. Measure yours with: streamsr compare VIDEO -o report.html")

@@ -1,0 +1,73 @@
+"""Many files with one set of settings."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+
+from streamsr.errors import StreamSRError
+from streamsr.jobs.batch.inputs import Item
+from streamsr.jobs.job import Job
+from streamsr.jobs.state import State
+from streamsr.pipeline.plan import Plan
+from streamsr.sinks.unfinished import resume_folder, writing
+
+
+class Batch:
+    """`settings` is a plan whose source and output are replaced for each item."""
+
+    def __init__(self, items: list[Item], settings: Plan) -> None:
+        self.items, self._settings = items, settings
+        self.current: Item | None = None  # What messages are about.
+        for item in self.waiting():
+            if item.output.is_file() and not settings.overwrite:
+                item.status = "already done"
+                _tidy(item.output)
+
+    def waiting(self) -> list[Item]:
+        return [item for item in self.items if item.status == "waiting"]
+
+    def plan_for(self, item: Item) -> Plan:
+        with writing(item.output.parent):
+            item.output.parent.mkdir(parents=True, exist_ok=True)
+        return replace(self._settings, source=_as_file(item.source), output=_as_file(item.output))
+
+    @contextmanager
+    def about(self, item: Item) -> Iterator[None]:
+        """Work on one item, whose failure must not stop the others."""
+        self.current = item
+        try:
+            yield
+        except Exception as error:
+            item.fail(error)
+        finally:
+            self.current = None
+
+    def run_here(self, show: Callable[[Item, float], object]) -> None:
+        """`show` is told what share of an item is done."""
+        for item in self.waiting():
+            with self.about(item):
+                self._run(item, show)
+                item.status = "upscaled"
+            show(item, 1.0)
+
+    def _run(self, item: Item, show: Callable[[Item, float], object]) -> None:
+        with closing(Job(self.plan_for(item), "if-same")) as job:
+            total = job.info.frames or float("inf")
+            job.execute(lambda _: show(item, (job.restored + job.statistics.frames_out) / total))
+
+
+def _as_file(path: Path) -> str:
+    return "./-" if str(path) == "-" else str(path)
+
+
+def _tidy(output: Path) -> None:
+    """Remove the state of a job that was killed just after its output was whole."""
+    if resume_folder(output).is_dir():
+        with suppress(StreamSRError):
+            state, is_over = State(output), False
+            try:
+                record = state.read()
+                is_over = record is not None and state.has_delivered(record)
+            finally:
+                state.release(remove=is_over)

@@ -1,0 +1,1 @@
+"""Frames, planes, colour and geometry, and the description of a source."""

@@ -1,0 +1,1 @@
+"""Addresses, the wire format and keys."""

@@ -1,0 +1,36 @@
+"""All that a plugin may import from streamsr. See docs/plugins.md."""
+
+from streamsr.atomic import new_file
+from streamsr.errors import InputError, OutputError, UsageError
+from streamsr.extension.components import Filter, Method, Metric, Motion, Setup, View, WindowMethod
+from streamsr.extension.motion_field import MotionField
+from streamsr.extension.options import option
+from streamsr.kernels.compiler import kernel
+from streamsr.kernels.workers import Workers
+from streamsr.media.arrays import Plane
+from streamsr.plugin.files import VideoCopier, read_lumas
+from streamsr.reconstruct.lanczos import enlarge
+from streamsr.reconstruct.noise import noise_level
+
+__all__ = [
+    "Filter",
+    "InputError",
+    "Method",
+    "Metric",
+    "Motion",
+    "MotionField",
+    "OutputError",
+    "Plane",
+    "Setup",
+    "UsageError",
+    "VideoCopier",
+    "View",
+    "WindowMethod",
+    "Workers",
+    "enlarge",
+    "kernel",
+    "new_file",
+    "noise_level",
+    "option",
+    "read_lumas",
+]

@@ -1,0 +1,1 @@
+"""Encoded video files, with their passthrough streams."""

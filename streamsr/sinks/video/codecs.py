@@ -1,0 +1,124 @@
+"""Which encoder a name means, and the settings that it starts from."""
+
+import os
+from dataclasses import dataclass, field
+
+import av
+
+from streamsr.errors import UsageError
+from streamsr.media.planes import working_layout
+from streamsr.sinks.encoding import Encoding
+
+
+@dataclass(frozen=True)
+class _Defaults:
+    crf: float  # Low enough to keep the recovered detail.
+    highest_crf: int
+    options: dict[str, str]  # Quick enough not to dwarf the upscaler.
+    recording: dict[str, str] = field(default_factory=dict)  # Holds no frames back.
+
+
+_VPX = {"b": "0", "deadline": "realtime", "cpu-used": "6"}
+_NO_DELAY = {"preset": "superfast", "tune": "zerolatency"}
+# The codecs for playing, as opposed to editing or keeping. Hardware decodes only their 4:2:0.
+_DEFAULTS = {
+    "libx264": _Defaults(12, 51, {"preset": "superfast"}, _NO_DELAY),
+    "libx265": _Defaults(14, 51, {"preset": "superfast"}, _NO_DELAY | {"preset": "ultrafast"}),
+    "libvpx-vp9": _Defaults(14, 63, _VPX | {"row-mt": "1"}, {"cpu-used": "8", "lag-in-frames": "0"}),
+    "libvpx": _Defaults(8, 63, _VPX | {"b": "100M"}, {"lag-in-frames": "0"}),
+    "libsvtav1": _Defaults(16, 63, {"preset": "10"}, {"preset": "12", "svtav1-params": "pred-struct=1"}),
+}
+# A recording may run for days, so its crf is this much higher, which halves its size.
+_RECORDING_CRF_STEP = 6
+# Added to x264's superfast preset, these keep more detail in fewer bytes, in about the same time.
+_X264_TUNING = {"aq-strength": "0.5", "mbtree": "1", "rc-lookahead": "10"}
+# These have no crf, and would otherwise aim at 200 kbit/s.
+_FIXED_QUANTISER = {"flags": "+qscale", "global_quality": "236", "qmin": "2", "qmax": "2"}
+_OTHER_OPTIONS = {
+    **dict.fromkeys(("mjpeg", "mpeg4", "mpeg2video", "mpeg1video"), _FIXED_QUANTISER),
+    "png": {"compression_level": "3", "pred": "up"},
+}
+_ALIASES = {
+    **dict.fromkeys(("h264", "h.264", "x264", "avc"), "libx264"),
+    **dict.fromkeys(("hevc", "h265", "h.265", "x265"), "libx265"),
+    **dict.fromkeys(("jpg", "jpeg"), "mjpeg"),
+    **{"vp8": "libvpx", "vp9": "libvpx-vp9", "av1": "libsvtav1", "prores": "prores_ks"},
+}
+# x264 and x265 print their own complaint about any other.
+_X26X_CHOICES = {
+    "preset": "ultrafast superfast veryfast faster fast medium slow slower veryslow placebo",
+    "tune": "film animation grain stillimage psnr ssim fastdecode zerolatency",
+}
+
+
+def find_encoder(name: str) -> av.Codec:
+    try:
+        codec = av.Codec(_ALIASES.get(name.lower(), name.lower()), "w")
+        if codec.type == "video":
+            return codec
+    except ValueError:
+        pass
+    raise UsageError(f"there is no video codec {name!r}. Try h264, hevc, vp9, av1, prores or ffv1.")
+
+
+def encoder_options(codec: av.Codec, encoding: Encoding, *, recording: bool = False) -> dict[str, str]:
+    given = {key: str(value) for key, value in encoding.options.items() if key != "pix_fmt"}
+    options, defaults = dict(_OTHER_OPTIONS.get(codec.name, {})), _DEFAULTS.get(codec.name)
+    if defaults:
+        options = defaults.options | (defaults.recording if recording else {})
+        if not given.keys() & {"b", "qp"}:
+            options["crf"] = f"{defaults.crf + _RECORDING_CRF_STEP * recording:g}"
+        if codec.name == "libx264" and not (recording or given.keys() & {"preset", "tune"}):
+            options |= _X264_TUNING
+        if encoding.crf is not None and not 0 <= encoding.crf <= defaults.highest_crf:
+            raise UsageError(
+                f"{codec.name} takes a crf from 0 to {defaults.highest_crf}, not {encoding.crf:g}."
+            )
+    elif "b" in given:
+        options = {}
+    if encoding.crf is not None:
+        options["crf"] = f"{encoding.crf:g}"
+    options |= given
+    if codec.name.startswith(("libx264", "libx265")):
+        for key, choices in _X26X_CHOICES.items():
+            if key in given and not set(given[key].split(",")) <= set(choices.split()):
+                raise UsageError(f"{codec.name} has no {key} {given[key]!r}. Choose from: {choices}.")
+    if codec.name == "libx265":
+        # Its note in the header names the machine's threads, and segments must share one header.
+        add_parameters(options, "x265-params", "log-level=none:info=0")
+    if codec.name == "libsvtav1":
+        os.environ.setdefault("SVT_LOG", "0")  # It has no option to keep quiet.
+    return options
+
+
+def add_parameters(options: dict[str, str], key: str, parameters: str) -> None:
+    """Put ours first in an option such as x264-params, so that the user's win."""
+    options[key] = ":".join(filter(None, (parameters, options.get(key))))
+
+
+def pixel_format(codec: av.Codec, given: str, encoding: Encoding) -> str:
+    """The format to encode frames of the format `given` in."""
+    offered = [pixels.name for pixels in codec.video_formats or ()]
+    if wanted := encoding.options.get("pix_fmt"):
+        if wanted not in (offered or av.video.format.names):
+            raise UsageError(f"{codec.name} cannot encode {wanted!r}. Choose from {', '.join(offered)}.")
+        return wanted
+    is_deep = working_layout(given).bits > 8
+    same = given.replace("yuvj", "yuv")
+    preferred = [same]
+    if codec.name in _DEFAULTS or codec.name.startswith(("h264", "hevc", "av1", "mpeg")):
+        preferred = ["yuv420p10le", "p010le"] * is_deep + ["yuv420p", "nv12"]
+    elif codec.name == "mjpeg":
+        preferred = [same.replace("yuv", "yuvj")[:8]]
+    elif codec.name in ("png", "tiff"):
+        preferred = ["rgb48be", "rgb48le"] * is_deep + ["rgb24"]
+    for name in preferred:
+        if name in offered or not offered:
+            return name
+    best, _ = av.codec.find_best_pix_fmt_of_list(offered, same)
+    return best.name if best else offered[0]
+
+
+def needs_even_size(codec: av.Codec, pixels: str) -> bool:
+    takes_any = codec.name in ("ffv1", "libvpx", "libvpx-vp9", "mjpeg", "rawvideo")
+    return not takes_any and av.VideoFormat(pixels).chroma_width(64) < 64

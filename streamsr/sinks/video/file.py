@@ -1,0 +1,142 @@
+"""A video file."""
+
+import io
+from collections.abc import Iterable
+from contextlib import ExitStack, suppress
+from fractions import Fraction
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import av
+
+from streamsr.atomic import give_final_name
+from streamsr.errors import StreamSRError, UsageError
+from streamsr.sinks.encoding import Encoding
+from streamsr.sinks.sink import Delivery
+from streamsr.sinks.unfinished import claim_unfinished, writing
+from streamsr.sinks.video.codecs import find_encoder
+from streamsr.sinks.video.containers import Container, container_for
+from streamsr.sinks.video.encoder import VideoEncoder
+from streamsr.sinks.video.muxer import Muxer
+
+if TYPE_CHECKING:
+    from streamsr.sources.file.source import FileSource
+    from streamsr.sources.source import SourceInfo
+
+
+class VideoFileSink:
+    def __init__(
+        self,
+        path: Path,
+        info: "SourceInfo",
+        size: tuple[int, int],
+        encoding: Encoding,
+        *,
+        overwrite: bool,
+        carry: "FileSource | None",
+        recording: bool,
+        unfinished: Path | None = None,
+    ) -> None:
+        self.kept: Path | None = None
+        self._path, self._overwrite, self._recording = path, overwrite, recording
+        kind = container_for(path)
+        codec = choose_codec(kind, encoding, carry.bits if carry else 8)
+        check_encoding(kind, codec, info, size, encoding)
+        self._has_begun = self._has_failed = False
+        with writing(path), ExitStack() as undo:
+            self._companions = companions = carry.companions() if carry else None
+            if companions:
+                undo.callback(companions.close)
+            self._start: Fraction | None = companions.start if companions else None
+            self._end: Fraction | None = companions.end if companions else None
+            self._unfinished = claim_unfinished(path, unfinished)
+            undo.callback(self._unfinished.unlink)
+            self._muxer = Muxer(self._unfinished, kind, recording=recording)
+            self.encoder = VideoEncoder(
+                self._muxer.container, codec, info, size, encoding, recording=recording
+            )
+            self._muxer.begin(self.encoder.stream, companions, self.encoder.pixel_aspect)
+            undo.pop_all()
+
+    def write(self, delivery: Delivery) -> None:
+        frame = delivery.frame
+        if self._start is None:
+            self._start = (frame.pts or 0) * Fraction(frame.time_base or 0)
+        self._has_failed = True
+        with writing(self._path):
+            if not self._has_begun:
+                self.begin(frame, delivery.original)
+            # A recording may play its file again and again, past the selected end.
+            self.put(self.encoder.encode(frame, self._start, None if self._recording else self._end))
+
+    def begin(self, sample: av.VideoFrame, original: av.VideoFrame) -> None:
+        """Open the encoder, as the first `write` otherwise does."""
+        self.encoder.open(sample, original)
+        self._has_begun = True
+
+    def put(self, packets: Iterable[av.Packet]) -> None:
+        """Add packets of `encoder`, or of one with its signature."""
+        self._has_failed = True
+        with writing(self._path):
+            for packet in packets:
+                self._muxer.write(packet)
+        self._has_failed = False
+
+    @property
+    def size(self) -> tuple[int, int] | None:
+        return self.encoder.size if self._has_begun else None
+
+    def close(self, complete: bool) -> None:
+        complete &= self._has_begun and not self._has_failed
+        try:
+            with writing(self._path):
+                self._finish(whole=complete and not self._recording)
+                if complete:
+                    give_final_name(self._unfinished, self._path, overwrite=self._overwrite)
+                    self.kept = self._path
+        except StreamSRError:
+            if not self._has_failed:  # Otherwise `write` has reported the cause.
+                raise
+        finally:
+            if self.kept is None and _plays(self._unfinished):
+                self.kept = self._unfinished
+            elif self.kept is None:
+                with suppress(OSError):
+                    self._unfinished.unlink()
+
+    def _finish(self, *, whole: bool) -> None:
+        with ExitStack() as closing:
+            if self._companions:
+                closing.callback(self._companions.close)
+            closing.callback(self._muxer.close, whole=whole)
+            for packet in self.encoder.flush() if self._has_begun else ():
+                self._muxer.write(packet)
+
+
+def choose_codec(kind: Container, encoding: Encoding, bits: int) -> av.Codec:
+    return find_encoder(encoding.codec or (kind.deep_video if kind.deep_video and bits > 8 else kind.video))
+
+
+def check_encoding(
+    kind: Container, codec: av.Codec, info: "SourceInfo", size: tuple[int, int], encoding: Encoding
+) -> None:
+    """Start a file in memory, so that a wrong codec, size or option fails before any work is done."""
+    try:
+        with av.open(io.BytesIO(), "w", format=kind.format) as trial:
+            VideoEncoder(trial, codec, info, size, encoding).open(av.VideoFrame(2, 2, "yuv420p"))
+            trial.start_encoding()
+    except StreamSRError:
+        raise
+    except (av.FFmpegError, ValueError) as error:
+        raise UsageError(
+            f"{kind.title} cannot hold {codec.name} video. Choose another codec, or .mkv."
+        ) from error
+
+
+def _plays(path: Path) -> bool:
+    with (
+        suppress(av.FFmpegError, OSError),
+        av.open(f"file:{path.absolute()}", metadata_errors="replace") as file,
+    ):
+        return bool(file.streams.video) and any(packet.size for packet in file.demux(video=0))
+    return False

@@ -1,0 +1,107 @@
+"""Puts ready video packets into a file, together with the streams that are carried over."""
+
+import logging
+from fractions import Fraction
+from pathlib import Path
+
+import av
+from av.stream import Stream
+
+from streamsr.sinks.video.containers import Container
+from streamsr.sinks.video.matroska_aspect import TITLE_PADDING, write_pixel_aspect
+from streamsr.sinks.video.passthrough import Carried, Companions
+
+log = logging.getLogger(__name__)
+
+# A recording reaches the disk in pieces of this many milliseconds, which is what a crash can cost.
+_FRAGMENT = 500
+
+
+class Muxer:
+    """Add one video stream to `container`, call `begin`, write its packets in order, and close.
+
+    The video's times count from the start of the companions.
+    """
+
+    def __init__(self, path: Path, kind: Container, *, recording: bool = False) -> None:
+        self._path, self._kind, self._recording = path, kind, recording
+        self.container = av.open(f"file:{path.absolute()}", "w", format=kind.format)
+        self._carried: Carried | None = None
+        self._last_dts: dict[int, int] = {}
+        self._video_end: Fraction | None = None
+        self._pixel_aspect = Fraction(1)
+        self._refused = 0
+
+    def begin(self, video: Stream, companions: Companions | None, pixel_aspect: Fraction) -> None:
+        self._video = video
+        if companions:
+            self._carried = Carried(companions, self.container, video, self._kind, recording=self._recording)
+        options = self.container.container_options
+        if self._recording:
+            options |= {"flush_packets": "1", "max_interleave_delta": str(1000 * _FRAGMENT)}
+        if self._kind.is_mp4:
+            options["movflags"] = "+delay_moov+default_base_moof" if self._recording else "+faststart"
+            if self._recording:
+                options["frag_duration"] = str(1000 * _FRAGMENT)
+            if self._carried and self._carried.needs_free_form_tags:
+                options["movflags"] += "+use_metadata_tags"
+        if self._kind.is_matroska and self._recording:
+            options["cluster_time_limit"] = str(_FRAGMENT)
+        if self._kind.is_matroska and pixel_aspect != 1:
+            self._pixel_aspect, options["write_crc32"] = pixel_aspect, "0"
+            video.metadata["title"] = video.metadata.get("title", "") + TITLE_PADDING
+
+    def write(self, packet: av.Packet) -> None:
+        self.container.start_encoding()
+        self._keep_rising(packet)
+        tick, pts = Fraction(packet.time_base), packet.pts or 0
+        self._video_end = max(self._video_end or Fraction(0), (pts + (packet.duration or 0)) * tick)
+        self._carry_until((pts if packet.dts is None else packet.dts) * tick)
+        self._mux(self._video, packet)
+
+    def close(self, *, whole: bool) -> None:
+        """Sound that goes on after the last picture is kept only if the video is `whole`."""
+        try:
+            if self._carried and self._video_end is not None:
+                self._carry_until(None if whole else self._video_end)
+                for stream, packet in self._carried.flush():
+                    self._mux(stream, packet)
+        finally:
+            self.container.close()
+        if self._refused:
+            log.warning("left out %d damaged packets of audio or subtitles.", self._refused)
+        if self._pixel_aspect != 1 and self._video_end is not None:
+            write_pixel_aspect(self._path, self._pixel_aspect)
+
+    def _keep_rising(self, packet: av.Packet) -> None:
+        """A new encoder guesses when its first packets are decoded, too early if the frame rate falls."""
+        if packet.dts is None or packet.pts is None:
+            return
+        last = self._last_dts.get(self._video.index)
+        if last is not None and packet.dts <= last:
+            packet.dts = last + 1
+            packet.pts = max(packet.pts, packet.dts)
+        self._last_dts[self._video.index] = packet.dts
+
+    def _carry_until(self, time: Fraction | None) -> None:
+        for stream, packet in self._carried.until(time) if self._carried else ():
+            self._mux(stream, packet)
+
+    def _mux(self, stream: Stream, packet: av.Packet) -> None:
+        if stream is not self._video and stream.time_base:
+            # A muxer gives up on the whole file over one timestamp that does not rise.
+            ticks = Fraction(packet.time_base) / Fraction(stream.time_base)
+            dts = round((packet.pts or 0) * ticks)
+            if stream.index in self._last_dts:
+                dts = max(dts, self._last_dts[stream.index] + (not self._kind.is_matroska))
+            packet.pts = packet.dts = self._last_dts[stream.index] = dts
+            packet.duration = max(0, round((packet.duration or 0) * ticks))
+            packet.time_base = stream.time_base
+        packet.stream = stream
+        try:
+            self.container.mux_one(packet)
+        except av.InvalidDataError:
+            # Packets wait to be interleaved, so the one refused may be an earlier one. It is never video.
+            if self._carried is None:
+                raise
+            self._refused += 1

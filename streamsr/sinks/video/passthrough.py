@@ -1,0 +1,206 @@
+"""Carries everything but the picture from the input to the output."""
+
+import io
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from fractions import Fraction
+from typing import cast
+
+import av
+from av.audio.stream import AudioStream
+from av.container import InputContainer, OutputContainer
+from av.stream import Disposition, Stream
+from av.video.stream import VideoStream
+
+from streamsr.sinks.video.containers import Container
+from streamsr.sinks.video.tags import chapters_within, lasting_tags, unusual_tags
+from streamsr.sinks.video.tracks import ConvertedAudio, CopiedAudio, Span, Subtitles, Track, times_of
+
+log = logging.getLogger(__name__)
+
+_COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp"}
+
+
+@dataclass(frozen=True)
+class Companions:
+    """What a source has besides its video. Times are seconds on the source's clock."""
+
+    container: InputContainer
+    video: int  # The index of the stream that is upscaled.
+    covers: Mapping[int, av.Packet]  # By stream index.
+    start: Fraction
+    end: Fraction | None
+    is_cut: bool
+    take: Callable[[], tuple[int, av.Packet] | None]  # The next packet and its stream, if there is one yet.
+    close: Callable[[], None]
+
+
+class Carried:
+    """Adds the streams, chapters and tags to `output`, and warns of each thing that it cannot hold."""
+
+    def __init__(
+        self,
+        companions: Companions,
+        output: OutputContainer,
+        video: Stream,
+        kind: Container,
+        *,
+        recording: bool,
+    ) -> None:
+        self._companions, self._output, self._kind = companions, output, kind
+        self._span = Span(companions.start, companions.end)
+        self._recording = recording
+        self._tracks: dict[int, Track] = {}
+        self._titles: dict[int, str] = {}
+        self._expected: dict[int, int] = {}
+        self._failures: Counter[int] = Counter()
+        self._waiting: tuple[int, av.Packet] | None = None
+        self._covers: list[tuple[Stream, av.Packet]] = []
+        source = companions.container
+        self._has_chapters = bool(source.chapters())
+        # Matroska numbers its tracks as if attachments came last.
+        for stream in sorted(
+            source.streams, key=lambda s: s.type == "attachment" or s.index in companions.covers
+        ):
+            if stream.index == companions.video:
+                video.metadata.update(lasting_tags(stream.metadata))
+                video.disposition = Disposition.default
+            elif reason := self._add(stream):
+                log.warning("left out %s: %s.", _title(stream), reason)
+        self.needs_free_form_tags = self._add_tags(lasting_tags(source.metadata))
+        if kind.is_mp4 or kind.is_matroska:
+            output.set_chapters(list(chapters_within(source.chapters(), self._span)))
+        elif self._has_chapters:
+            log.warning("left out the chapters: %s cannot hold them.", kind.title)
+
+    def until(self, time: Fraction | None) -> Iterator[tuple[Stream, av.Packet]]:
+        """The packets up to this time in the output, or all that remain."""
+        while self._covers:
+            yield self._covers.pop(0)
+        while self._tracks and (waiting := self._waiting or self._take()):
+            index, packet = self._waiting = waiting
+            if time is not None and times_of(packet)[0] - self._span.start > time:
+                return
+            self._waiting = None
+            yield from self._convert(index, packet)
+
+    def flush(self) -> Iterator[tuple[Stream, av.Packet]]:
+        for index in self._tracks:
+            yield from self._convert(index, None)
+        for index, count in self._failures.items():
+            log.warning("%s is damaged: %d of its packets had to be left out.", self._titles[index], count)
+
+    def _take(self) -> tuple[int, av.Packet] | None:
+        while taken := self._companions.take():
+            index, packet = taken
+            if index in self._tracks:
+                if packet.pts is None:
+                    packet.pts = self._expected.get(index, 0) if packet.dts is None else packet.dts
+                self._expected[index] = packet.pts + (packet.duration or 0)
+                return taken
+        return None
+
+    def _convert(self, index: int, packet: av.Packet | None) -> list[tuple[Stream, av.Packet]]:
+        track = self._tracks[index]
+        try:
+            return [(track.stream, converted) for converted in track.convert(packet)]
+        except (av.FFmpegError, ValueError, OverflowError):
+            self._failures[index] += 1
+            return []
+
+    def _add(self, stream: Stream) -> str | None:
+        """Add a stream, or return the reason why not."""
+        cannot = f"{self._kind.title} cannot hold it"
+        if stream.index in self._companions.covers:
+            return None if self._add_cover(stream) else cannot
+        if stream.type == "video":
+            return "only one video stream is upscaled"
+        if stream.type == "attachment":
+            if self._kind.format != "matroska":
+                return f"{cannot}, but .mkv can"
+            self._output.add_stream_from_template(stream)
+            return None
+        if stream.type not in ("audio", "subtitle"):
+            # QuickTime keeps chapters and the timecode in tracks, which the muxer makes anew.
+            is_remade = "timecode" in stream.metadata or (self._has_chapters and _codec(stream) == "bin_data")
+            return None if is_remade else "data streams are not carried"
+        if stream.codec_context is None:
+            return "its format is unknown"
+        for make in self._ways_to_carry(stream):
+            if self._works(make):
+                track = self._tracks[stream.index] = make(self._output)
+                track.stream.metadata.update(lasting_tags(stream.metadata))
+                track.stream.disposition = stream.disposition
+                self._titles[stream.index] = _title(stream)
+                return None
+        is_bitmap = stream.type == "subtitle" and self._kind.format != "matroska"
+        return f"{cannot}, but .mkv can" if is_bitmap else f"{cannot}, or it is damaged"
+
+    def _ways_to_carry(self, stream: Stream) -> Iterator[Callable[[OutputContainer], Track]]:
+        kind, span, codec = self._kind, self._span, _codec(stream)
+        copied = kind.copied_audio if stream.type == "audio" else kind.copied_subtitles
+        may_copy = any(fnmatchcase(codec, pattern) for pattern in copied)
+        if stream.type == "subtitle":
+            if may_copy:
+                yield lambda output: Subtitles(output, stream, span, None)
+            if kind.subtitles and stream.codec_context.codec.text_sub:
+                yield lambda output: Subtitles(output, stream, span, kind.subtitles)
+            return
+        audio = cast(AudioStream, stream)
+        if not (audio.rate and audio.channels):
+            return
+        if may_copy and codec.startswith("pcm") and self._companions.is_cut:
+            # Its packets can be a second long, and encoding it again loses nothing.
+            yield lambda output: ConvertedAudio(output, audio, span, codec)
+        if may_copy:
+            # Only MP4 can hide what comes before a cut.
+            with_pre_roll = kind.is_mp4 or not self._companions.is_cut
+            yield lambda output: CopiedAudio(output, stream, span, with_pre_roll=with_pre_roll)
+        yield lambda output: ConvertedAudio(output, audio, span, kind.audio)
+
+    def _works(self, make: Callable[[OutputContainer], Track]) -> bool:
+        """A stream cannot be taken out of a container again, so try it in one that is thrown away."""
+        try:
+            with av.open(io.BytesIO(), "w", format=self._kind.format) as trial:
+                make(trial)
+                trial.start_encoding()
+        except (av.FFmpegError, ValueError):
+            return False
+        return True
+
+    def _add_cover(self, stream: Stream) -> bool:
+        packet, subtype = self._companions.covers[stream.index], _COVER_TYPES.get(_codec(stream))
+        if subtype and self._kind.format == "matroska":
+            name = stream.metadata.get("filename", f"cover.{subtype.replace('jpeg', 'jpg')}")
+            self._output.add_attachment(name, f"image/{subtype}", bytes(packet))
+            return True
+        if subtype and self._kind.format == "mp4" and not self._recording and cast(VideoStream, stream).width:
+            cover = self._output.add_stream_from_template(stream, opaque=True)
+            cover.disposition = Disposition.attached_pic
+            packet.pts = packet.dts = 0
+            self._covers.append((cover, packet))
+            return True
+        return False
+
+    def _add_tags(self, tags: dict[str, str]) -> bool:
+        self._output.metadata.update(tags)
+        unusual = unusual_tags(tags, self._kind.format) if self._kind.is_mp4 else []
+        if unusual and self._covers:
+            log.warning("left out the tags %s: MP4 holds either them or a cover.", ", ".join(unusual))
+        return bool(unusual) and not self._covers
+
+
+def _codec(stream: Stream) -> str:
+    if stream.codec_context is None:
+        return getattr(stream, "name", None) or "unknown"
+    return stream.codec_context.codec.canonical_name
+
+
+def _title(stream: Stream) -> str:
+    """Such as: subtitle track 2 (hdmv_pgs_subtitle, eng)."""
+    kind = "cover picture" if stream.disposition & Disposition.attached_pic else stream.type
+    details = (_codec(stream), stream.language, stream.metadata.get("title"), stream.metadata.get("filename"))
+    return f"{kind} track {stream.index} ({', '.join(d for d in details if d and d != 'und')})"

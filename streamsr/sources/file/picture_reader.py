@@ -1,0 +1,85 @@
+"""Decodes a folder of numbered pictures."""
+
+import re
+from collections.abc import Iterator
+from fractions import Fraction
+from pathlib import Path
+
+import av
+
+from streamsr.errors import InputError, UsageError
+from streamsr.sources.file.opening import choose_video, open_container, undecodable
+from streamsr.sources.normalize import DEFAULT_RATE
+from streamsr.sources.selection import Selection
+
+_SUFFIXES = {
+    ".bmp",
+    ".dpx",
+    ".exr",
+    ".jp2",
+    ".jpeg",
+    ".jpg",
+    ".pgm",
+    ".png",
+    ".ppm",
+    ".tga",
+    ".tif",
+    ".tiff",
+    ".webp",
+}
+
+
+class PictureReader:
+    stream = None
+    stops_short_at = None
+    zero = Fraction(0)
+    can_seek = True
+
+    def __init__(self, folder: Path, name: str, selection: Selection) -> None:
+        if selection.stream:
+            raise UsageError(f"{name} is a folder of pictures, so it has no video stream {selection.stream}.")
+        try:
+            found = [p for p in folder.iterdir() if is_picture(p)]
+        except OSError as error:
+            raise InputError(f"cannot read {name}: {error.strerror}.") from error
+        self._paths = sorted(found, key=_natural_order)
+        if not self._paths:
+            raise InputError(f"{name} is a folder with no pictures in it.")
+        self._first = min(int((selection.start or 0) * DEFAULT_RATE), len(self._paths) - 1)
+        self.duration = float(len(self._paths) / DEFAULT_RATE)
+        self.damaged = 0
+
+    def frames(self) -> Iterator[av.VideoFrame]:
+        failure = None
+        for number, path in enumerate(self._paths[self._first :], self._first):
+            try:
+                frame = _read(path)
+            except InputError as error:
+                failure = failure or error
+                self.damaged += 1
+                continue
+            frame.pts, frame.duration, frame.time_base = number, 1, 1 / DEFAULT_RATE
+            yield frame
+        if failure and self.damaged == len(self._paths) - self._first:
+            raise failure
+
+    def close(self) -> None:
+        """No picture stays open."""
+
+
+def is_picture(path: Path) -> bool:
+    return path.suffix.lower() in _SUFFIXES and not path.name.startswith(".") and path.is_file()
+
+
+def _read(path: Path) -> av.VideoFrame:
+    with open_container(path, str(path)) as container:
+        try:
+            return next(container.decode(choose_video(container, None, str(path))))
+        except (av.FFmpegError, StopIteration):
+            raise undecodable(path, None, str(path)) from None
+
+
+def _natural_order(path: Path) -> tuple[list[int | str], str]:
+    """2.png comes before 10.png."""
+    parts = re.split(r"(\d+)", path.stem.casefold())
+    return [int(part) if place % 2 else part for place, part in enumerate(parts)], path.name

@@ -1,0 +1,199 @@
+"""Decodes the video of a file or a pipe."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from fractions import Fraction
+from pathlib import Path
+
+import av
+from av.container import InputContainer
+
+from streamsr.errors import UsageError
+from streamsr.sinks.video.passthrough import Companions
+from streamsr.sources.file.backlog import Backlog
+from streamsr.sources.file.demuxer import Demuxer, length_of, time_of
+from streamsr.sources.file.opening import Pipe, choose_video, is_cover, open_container
+from streamsr.sources.selection import Selection
+
+# Seconds decoded before the start: open GOPs and the deinterlacer need the frames just before it.
+_RUN_UP = 0.5
+# Packets kept while looking for a later key frame. Past this many they are decoded instead.
+_LONGEST_GOP = 600
+# Seconds by which the streams of a pipe may be out of order.
+_INTERLEAVING = 5
+# A frame this many seconds ahead of its neighbours has a damaged timestamp.
+_LEAP = 1
+# Seconds by which a whole file may fall short of its stated duration.
+_SHORTFALL = 0.5
+
+
+class VideoReader:
+    def __init__(self, given: Path | Pipe | InputContainer, name: str, selection: Selection) -> None:
+        self._given, self._name, self._number = given, name, selection.stream
+        self._open()
+        self.zero = Fraction(self._container.start_time or 0, av.time_base)  # When a player shows 0:00.
+        self._from = float(self.zero) + selection.start - _RUN_UP if selection.start else None
+        self._backlog = None if isinstance(given, Path) else Backlog()
+        self._backlog_is_wanted = False
+        self._covers: dict[int, av.Packet] = {}
+        self._bad_frames = 0
+        self.stops_short_at: float | None = None
+
+    def _open(self) -> None:
+        given = self._given
+        is_remote = isinstance(given, InputContainer)
+        self._container = given if isinstance(given, InputContainer) else open_container(given, self._name)
+        try:
+            self.stream = choose_video(self._container, self._number, self._name)
+        except BaseException:
+            self._container.close()
+            raise
+        self._demuxer = Demuxer(self._container, remote=self._name if is_remote else None)
+
+    @property
+    def damaged(self) -> int:
+        return self._bad_frames + self._demuxer.errors
+
+    @property
+    def can_seek(self) -> bool:
+        """Whether a later start is reached without reading all that comes before it."""
+        return not self._demuxer.may_break and self.stream.start_time is not None
+
+    @property
+    def duration(self) -> float | None:
+        if self.stream.duration and self.stream.time_base:
+            return float(self.stream.duration * self.stream.time_base)
+        return self._container.duration / av.time_base if self._container.duration else None
+
+    def frames(self) -> Iterator[av.VideoFrame]:
+        """From shortly before the selection's start."""
+        previous, suspect = None, None
+        for frame in self._decoded():
+            time = frame.time
+            if suspect is not None:
+                if time is not None and previous is not None and previous < time < suspect.time:
+                    suspect.pts = None
+                else:
+                    previous = suspect.time
+                yield suspect
+                suspect = None
+            if time is not None and previous is not None and time - previous > _LEAP:
+                suspect = frame
+            else:
+                previous = time
+                yield frame
+        if suspect is not None:
+            yield suspect
+
+    def companions(self, start: Fraction, end: Fraction | None, *, is_cut: bool) -> Companions:
+        """The other streams. A file is opened again, so that they are read only as they are needed."""
+        shared = self.stream.index, self._covers, start, end, is_cut
+        if isinstance(self._given, Path):
+            container = open_container(self._given, self._name)
+            packets = _other_packets(container, self.stream.index, end)
+            return Companions(container, *shared, lambda: next(packets, None), container.close)
+        if self._backlog is None:
+            raise UsageError(f"the sound of {self._name} has gone by. Open the sink before reading frames.")
+        self._backlog_is_wanted = True
+        return Companions(self._container, *shared, self._backlog.take, lambda: None)
+
+    def drop_unwanted_backlog(self) -> None:
+        if not self._backlog_is_wanted:
+            self._backlog = None
+
+    def read_companions_until(self, end: Fraction) -> None:
+        """In a pipe, the last of the sound may come after the last picture."""
+        if self._backlog is not None and len(self._container.streams) > 1:
+            for packet in self._video_packets():
+                if (time := time_of(packet)) is None or time >= end + _INTERLEAVING:
+                    return
+
+    def close(self) -> None:
+        self._container.close()
+
+    def _decoded(self) -> Iterator[av.VideoFrame]:
+        for packet in self._video_packets() if self._from is None else self._packets_from(self._from):
+            yield from self._decode(packet)
+        yield from self._decode(None)
+        stated = (self._container.duration or 0) / av.time_base
+        is_reliable = self._container.format.name.startswith(("mov", "matroska"))
+        if self._demuxer.has_given_up or (is_reliable and self._demuxer.reached < stated - _SHORTFALL):
+            self.stops_short_at = self._demuxer.reached - float(self.zero)
+
+    def _decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
+        try:
+            frames = self.stream.codec_context.decode(packet)
+        except av.FFmpegError:
+            self._bad_frames += 1
+            return []
+        self._bad_frames += sum(frame.is_corrupt for frame in frames) or bool(packet and packet.is_corrupt)
+        for frame in frames:
+            frame.pts = getattr(frame, "best_effort_timestamp", frame.dts if frame.pts is None else frame.pts)
+            if self.stream.time_base:
+                frame.time_base = self.stream.time_base
+        return frames
+
+    def _video_packets(self) -> Iterator[av.Packet]:
+        for packet in self._demuxer.packets():
+            index = packet.stream_index
+            if index == self.stream.index:
+                yield packet
+            elif is_cover(packet.stream):
+                self._covers[index] = packet
+            elif self._backlog is not None and packet.stream.type in ("audio", "subtitle"):
+                time = time_of(packet)
+                if self._from is None or time is None or time + length_of(packet) >= self._from:
+                    self._backlog.put(index, packet)
+
+    def _packets_from(self, time: float) -> Iterator[av.Packet]:
+        """From the last key frame before `time`. What comes earlier is at most read, never decoded."""
+        packets = self._video_packets()
+        held: list[av.Packet] = []
+        # Where the clock may break, only reading from the start tells which time a packet has.
+        if not isinstance(self._given, Pipe) and not self._demuxer.may_break and time > self.zero:
+            packets, held = self._seek(time)
+        is_decoding = False
+        for packet in packets:
+            at = time_of(packet)
+            if at is not None and at <= time and packet.is_keyframe and not is_decoding:
+                held.clear()
+            held.append(packet)
+            if at is None or at > time or len(held) > _LONGEST_GOP:
+                is_decoding = True
+                yield from held
+                held.clear()
+        yield from held
+
+    def _seek(self, time: float) -> tuple[Iterator[av.Packet], list[av.Packet]]:
+        """The packets after a key frame at or before `time`, and that key frame."""
+        if self.stream.start_time is not None and self.stream.time_base:
+            with suppress(av.FFmpegError, OverflowError):
+                self._container.seek(int(time / self.stream.time_base), stream=self.stream)
+                packets = self._video_packets()
+                first = next(packets, None)
+                if first and first.is_keyframe and (at := time_of(first)) is not None and at <= time:
+                    return packets, [first]
+            self._rewind()
+        return self._video_packets(), []
+
+    def _rewind(self) -> None:
+        if isinstance(self._given, Path):
+            self._container.close()
+            self._open()
+            return
+        with suppress(av.FFmpegError):  # A server that cannot seek has not moved.
+            self._container.seek(self.stream.start_time or 0, stream=self.stream)
+            self._backlog = Backlog()
+
+
+def _other_packets(
+    container: InputContainer, video: int, end: Fraction | None
+) -> Iterator[tuple[int, av.Packet]]:
+    demuxer = Demuxer(container)
+    if not demuxer.may_break:  # Otherwise the video is needed, to bridge each break as its own reader does.
+        container.streams[video].discard = av.stream.Discard.all
+    for packet in demuxer.packets():
+        if end is not None and (time_of(packet) or 0) > end + _INTERLEAVING:
+            return
+        if packet.stream.type in ("audio", "subtitle"):
+            yield packet.stream_index, packet
