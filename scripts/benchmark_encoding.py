@@ -23,7 +23,7 @@ import numpy as np
 from streamsr import Upscaler
 from streamsr.analysis.degradations import as_420, degradation_named, degrade
 from streamsr.media.planes import planes_of
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 from streamsr.sinks.file import open_file_sink
 from streamsr.sinks.sink import Delivery
 from streamsr.sources.file.source import FileSource

@@ -21,7 +21,7 @@ from streamsr.jobs.job import Job
 from streamsr.pipeline.build import Run
 from streamsr.pipeline.plan import Plan
 from streamsr.pipeline.upscale_stage import Recipe
-from streamsr.sources.selection import Selection
+from streamsr.settings import Selection
 
 Cost = tuple[float, float, list[int], int]
 

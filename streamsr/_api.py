@@ -11,8 +11,7 @@ from streamsr.jobs.job import open_run
 from streamsr.pipeline.plan import Plan
 from streamsr.pipeline.upscale_stage import Recipe
 from streamsr.quantities import parse_crop, parse_size, parse_time
-from streamsr.sinks.encoding import Encoding
-from streamsr.sources.selection import Selection
+from streamsr.settings import Encoding, Selection
 
 T = TypeVar("T")
 

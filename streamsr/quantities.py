@@ -1,15 +1,10 @@
-"""Times, sizes and crops as people type them, and the output size that they lead to."""
+"""Times, sizes and crops as people type them."""
 
-import math
 import re
 from fractions import Fraction
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from streamsr.errors import UsageError
-from streamsr.limits import SCALES, check_input_size, check_output_size, check_scale
-
-if TYPE_CHECKING:
-    from streamsr.sources.source import SourceInfo
 
 _TIME = re.compile(r"(?:(?:(\d{1,6}):)?(\d{1,6}):)?(\d{1,9}(?:[.,]\d*)?|[.,]\d+)s?")
 _WIDTH_BY_HEIGHT = r"(\d{1,9})\s*[x×]\s*(\d{1,9})"
@@ -61,48 +56,3 @@ def parse_crop(text: str) -> Crop:
     if not match or 0 in (int(match[1]), int(match[2])):
         raise UsageError(f"{text!r} is not a crop. Write it as WxH+X+Y, such as 640x360+100+50.")
     return Crop(*(int(part or 0) for part in match.groups()))
-
-
-def plan_size(info: "SourceInfo", scale: int | None, size: Size | None) -> tuple[int, int, int]:
-    """The scale to reconstruct at, and the width and height to deliver.
-
-    A scale keeps the shape of the pixels. A size makes them square.
-    """
-    check_input_size(info.width, info.height, info.name)
-    if size is None:
-        scale = SCALES[0] if scale is None else scale
-        check_scale(scale)
-        width, height = info.width * scale, info.height * scale
-    elif scale is not None:
-        raise UsageError("--scale and --size both set the size. Give one of them.")
-    else:
-        width, height = _fit(info.width * info.pixel_aspect / info.height, size)
-        needed = math.ceil(max(width / info.width, height / info.height))
-        scale = min(max(needed, SCALES[0]), SCALES[-1])
-    check_output_size(width, height)
-    check_output_size(info.width * scale, info.height * scale)
-    return scale, width, height
-
-
-def output_pixel_aspect(info: "SourceInfo", width: int, height: int) -> Fraction:
-    """The shape of the pixels that makes a picture of this size look like the source."""
-    aspect = info.pixel_aspect * Fraction(info.width * height, info.height * width)
-    is_only_rounding = aspect != info.pixel_aspect and abs(aspect - 1) <= Fraction(2, min(width, height))
-    return Fraction(1) if is_only_rounding else aspect
-
-
-def _fit(aspect: Fraction, size: Size) -> tuple[int, int]:
-    box_width, box_height = size
-    if box_width is None:
-        return (
-            (_even(box_height * aspect), box_height)
-            if aspect >= 1
-            else (box_height, _even(box_height / aspect))
-        )
-    if box_height * aspect <= box_width:
-        return min(_even(box_height * aspect), box_width), box_height
-    return box_width, min(_even(box_width / aspect), box_height)
-
-
-def _even(side: Fraction) -> int:
-    return max(2, 2 * round(side / 2))

@@ -7,11 +7,10 @@ from contextlib import closing
 import av
 import numpy as np
 
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding, Selection
 from streamsr.sinks.file import open_file_sink
 from streamsr.sinks.sink import Delivery
 from streamsr.sources.file.source import FileSource
-from streamsr.sources.selection import Selection
 
 PATTERN = "-f lavfi -i testsrc2=s=64x48:r=25:d=1"
 # Dark and silent, but for a flash and a beep at 2 s.

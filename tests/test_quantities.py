@@ -5,8 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamsr.errors import UsageError
-from streamsr.quantities import Crop, Size, output_pixel_aspect, parse_crop, parse_size, parse_time, plan_size
-from streamsr.sources.source import SourceInfo
+from streamsr.media.geometry import output_pixel_aspect, plan_size
+from streamsr.media.source_info import SourceInfo
+from streamsr.quantities import Crop, Size, parse_crop, parse_size, parse_time
 
 
 def video(width, height, aspect=1):

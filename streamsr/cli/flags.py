@@ -15,7 +15,7 @@ from streamsr.extension.registry import DEFAULT_METHOD, DEFAULT_MOTION
 
 if TYPE_CHECKING:
     from streamsr.pipeline.upscale_stage import Recipe
-    from streamsr.sinks.encoding import Encoding
+    from streamsr.settings import Encoding
 
 
 class Deinterlace(StrEnum):
@@ -74,7 +74,7 @@ class Processing:
         return Recipe(self.scale, box, self.method, self.motion, tuple(self.filters or ()), threads)
 
     def encoding(self) -> "Encoding":
-        from streamsr.sinks.encoding import Encoding
+        from streamsr.settings import Encoding
 
         return Encoding(self.codec, self.crf, dict(map(_key_and_value, self.encoder_options or ())))
 

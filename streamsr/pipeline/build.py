@@ -8,11 +8,11 @@ from typing import Any
 
 from streamsr.errors import StreamSRError, UsageError
 from streamsr.extension import registry
+from streamsr.media.geometry import output_pixel_aspect
 from streamsr.pipeline.pipeline import Pipeline
 from streamsr.pipeline.plan import Plan, Previewing, Publishing
 from streamsr.pipeline.statistics import Statistics
 from streamsr.pipeline.upscale_stage import Enlarger, is_slow
-from streamsr.quantities import output_pixel_aspect
 from streamsr.sinks.file import FileSink, default_output, open_file_sink
 from streamsr.sinks.sink import Sink
 from streamsr.sources.file.source import FileSource

@@ -4,9 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from streamsr.pipeline.upscale_stage import Recipe
-from streamsr.sinks.encoding import Encoding
-from streamsr.sources.locate import Access
-from streamsr.sources.selection import Selection
+from streamsr.settings import Access, Encoding, Selection
 
 
 @dataclass(frozen=True)

@@ -5,15 +5,14 @@ from contextlib import ExitStack
 from fractions import Fraction
 from pathlib import Path
 
+from streamsr.media.source_info import SourceInfo
 from streamsr.net.endpoints import parse_endpoint
 from streamsr.pipeline.pipeline import Pipeline
 from streamsr.pipeline.statistics import Statistics
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding, Selection
 from streamsr.sinks.file import FileSink, open_file_sink
 from streamsr.sinks.sink import Sink
 from streamsr.sources.live.zeromq import ZeroMQSource
-from streamsr.sources.selection import Selection
-from streamsr.sources.source import SourceInfo
 
 
 class Subscription:

@@ -10,9 +10,10 @@ from streamsr.errors import UsageError
 from streamsr.extension import registry
 from streamsr.extension.options import spec_name
 from streamsr.limits import check_scale
+from streamsr.media.geometry import plan_size
 from streamsr.media.planes import copy_tags, planes_of
-from streamsr.quantities import Size, plan_size
-from streamsr.sources.source import SourceInfo
+from streamsr.media.source_info import SourceInfo
+from streamsr.quantities import Size
 from streamsr.upscaler import Upscaler
 
 # A recursion runs other kernels on its first, second and later frames.

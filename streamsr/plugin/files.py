@@ -47,8 +47,8 @@ class VideoCopier:
 
     def __init__(self, path: Path, multiple: int = 1) -> None:
         from streamsr.quantities import Crop
+        from streamsr.settings import Selection
         from streamsr.sources.file.source import FileSource
-        from streamsr.sources.selection import Selection
 
         _check_rereadable(path)
         self._source = FileSource(path)
@@ -74,7 +74,7 @@ class VideoCopier:
         overwrite: bool = False,
     ) -> Iterator[Callable[["av.VideoFrame"], None]]:
         """Yield a function that writes a frame, resampled to `size`. Enter this before reading frames."""
-        from streamsr.sinks.encoding import Encoding
+        from streamsr.settings import Encoding
         from streamsr.sinks.file import open_file_sink
         from streamsr.sinks.sink import Delivery
 
@@ -124,8 +124,8 @@ def _read_picture(path: Path) -> Plane | None:
 
 
 def _open_near(path: Path, since: float) -> "FileSource":
+    from streamsr.settings import Selection
     from streamsr.sources.file.source import FileSource
-    from streamsr.sources.selection import Selection
 
     source = FileSource(path)
     start = since - float(source.start) - _SEEK_MARGIN

@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Protocol
 from streamsr.atomic import check_target
 from streamsr.errors import UsageError
 from streamsr.limits import check_output_size
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 from streamsr.sinks.images import PictureFolderSink
 from streamsr.sinks.sink import Sink
 from streamsr.sinks.video.file import VideoFileSink
 from streamsr.sinks.y4m import Y4mSink
 
 if TYPE_CHECKING:
+    from streamsr.media.source_info import SourceInfo
     from streamsr.sources.file.source import FileSource
-    from streamsr.sources.source import SourceInfo
 
 log = logging.getLogger(__name__)
 

@@ -11,14 +11,14 @@ from typing import TYPE_CHECKING, Any
 import av
 
 from streamsr.errors import OutputError, UsageError
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 from streamsr.sinks.sink import Delivery
 from streamsr.sinks.unfinished import claim_unfinished, namesake, resume_folder, writing
 from streamsr.sinks.video.codecs import find_encoder
 from streamsr.sinks.video.encoder import VideoEncoder
 
 if TYPE_CHECKING:
-    from streamsr.sources.source import SourceInfo
+    from streamsr.media.source_info import SourceInfo
 
 _SUFFIXES = {"png": ".png", "mjpeg": ".jpg", "tiff": ".tif"}
 _OUR_NAMES = re.compile(r"\d{6}\.(png|jpg|tif)")

@@ -13,13 +13,13 @@ from av.video.reformatter import ColorRange
 from streamsr.atomic import give_final_name
 from streamsr.errors import UsageError
 from streamsr.media.filter_chain import FilterChain
+from streamsr.media.geometry import output_pixel_aspect
 from streamsr.media.planes import planes_of, working_layout
-from streamsr.quantities import output_pixel_aspect
 from streamsr.sinks.sink import Delivery
 from streamsr.sinks.unfinished import claim_unfinished, writing
 
 if TYPE_CHECKING:
-    from streamsr.sources.source import SourceInfo
+    from streamsr.media.source_info import SourceInfo
 
 _STANDARD_OUTPUT = 1
 _SITINGS = {"left": "420mpeg2", "center": "420jpeg", "topleft": "420paldv"}

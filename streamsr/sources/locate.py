@@ -1,16 +1,15 @@
 """From what the user typed to an open source."""
 
 import os
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from dataclasses import replace
 from pathlib import Path
 from typing import Literal
 
 from streamsr.errors import UsageError
 from streamsr.net.addresses import scheme_of, without_secrets
+from streamsr.settings import Access, Selection
 from streamsr.sources.file.loop import LoopedSource
 from streamsr.sources.file.source import FileSource
-from streamsr.sources.selection import Selection
 from streamsr.sources.source import Source
 
 Kind = Literal["file", "pipe", "camera", "network", "zeromq"]
@@ -23,17 +22,6 @@ _SCHEMES: dict[str, Kind] = {
     "zmq+tcp": "zeromq",
     "zmq+ipc": "zeromq",
 }
-
-
-@dataclass(frozen=True)
-class Access:
-    """How to reach a camera or a stream."""
-
-    camera_size: tuple[int, int] | None = None
-    camera_rate: Fraction | None = None
-    timeout: float | None = 30.0  # Seconds without a frame before giving up; None waits for ever.
-    key: Path | None = None
-    server_key: Path | None = None
 
 
 def kind_of(source: str) -> Kind:

@@ -14,9 +14,9 @@ from streamsr.media.colour import FULL, Colour, colour_of, has_transparency, is_
 from streamsr.media.filter_chain import CAREFUL_SCALING, FilterChain, conversion
 from streamsr.media.planes import Layout, working_layout
 from streamsr.media.side_data import side_data
+from streamsr.media.source_info import SourceInfo
+from streamsr.settings import Selection
 from streamsr.sources.clock import Clock
-from streamsr.sources.selection import Selection
-from streamsr.sources.source import SourceInfo
 
 log = logging.getLogger(__name__)
 

@@ -14,8 +14,8 @@ from streamsr.errors import UsageError
 from streamsr.media.colour import LIMITED
 from streamsr.media.pictures import picture_of
 from streamsr.media.planes import planes_of, working_layout
+from streamsr.settings import Selection
 from streamsr.sources.file.source import FileSource
-from streamsr.sources.selection import Selection
 from streamsr.still.moment import Frame, Moment
 
 log = logging.getLogger(__name__)

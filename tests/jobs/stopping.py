@@ -11,7 +11,7 @@ import streamsr
 from streamsr.pipeline.build import Run
 from streamsr.pipeline.plan import Plan
 from streamsr.pipeline.upscale_stage import Enlarger, Recipe
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 
 LOSSLESS = {"method": "lanczos", "codec": "ffv1", "threads": 1}
 

@@ -15,8 +15,8 @@ from skimage import data
 
 import streamsr
 from streamsr.media.planes import planes_of
+from streamsr.settings import Selection
 from streamsr.sources.file.video_reader import VideoReader
-from streamsr.sources.selection import Selection
 from tests.command import STREAMSR
 from tests.footage import psnr, shrink
 from tests.jobs.stopping import LOSSLESS, contents, names, resume, stop_after, unbroken, wait_until

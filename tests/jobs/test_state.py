@@ -14,7 +14,7 @@ from streamsr.jobs.job import open_run
 from streamsr.jobs.state import State
 from streamsr.pipeline.plan import Plan
 from streamsr.pipeline.upscale_stage import Recipe
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 from tests.jobs.stopping import LOSSLESS, contents, names, resume, stop_after, unbroken
 from tests.media import decode
 

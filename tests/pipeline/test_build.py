@@ -13,8 +13,8 @@ from streamsr.pipeline.plan import Plan, Previewing, Publishing
 from streamsr.pipeline.upscale_stage import Recipe
 from streamsr.quantities import Crop
 from streamsr.reconstruct.lanczos import Lanczos
+from streamsr.settings import Selection
 from streamsr.sources.live.camera import Camera, CameraSource
-from streamsr.sources.selection import Selection
 from tests.footage import clip_path
 
 CLIP = str(clip_path("carphone_pristine"))

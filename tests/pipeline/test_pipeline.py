@@ -7,8 +7,8 @@ from itertools import count
 import av
 import pytest
 
+from streamsr.media.source_info import SourceInfo
 from streamsr.pipeline.pipeline import Pipeline
-from streamsr.sources.source import SourceInfo
 
 PATIENCE = 60
 

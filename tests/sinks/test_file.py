@@ -12,11 +12,11 @@ from PIL import Image
 
 from streamsr.errors import OutputError, UsageError
 from streamsr.media.planes import planes_of
+from streamsr.media.source_info import SourceInfo
 from streamsr.quantities import Crop
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 from streamsr.sinks.file import default_output, open_file_sink
 from streamsr.sinks.sink import Delivery
-from streamsr.sources.source import SourceInfo
 from tests.media import BEEP, PATTERN, copy, decode, make, probe, read, rgb
 
 INFO = SourceInfo("test", 32, 24, Fraction(25))

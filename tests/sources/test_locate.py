@@ -3,8 +3,8 @@ from itertools import islice
 import pytest
 
 from streamsr.errors import UsageError
-from streamsr.sources.locate import Access, kind_of, open_source
-from streamsr.sources.selection import Selection
+from streamsr.settings import Access, Selection
+from streamsr.sources.locate import kind_of, open_source
 from tests.footage import clip_path
 
 

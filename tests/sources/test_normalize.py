@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from streamsr.errors import UsageError
 from streamsr.media.planes import planes_of
 from streamsr.quantities import Crop
+from streamsr.settings import Selection
 from streamsr.sources.normalize import Conformer
-from streamsr.sources.selection import Selection
 from tests.media import PATTERN, make, read, rgb
 
 ORANGE = (230, 120, 30)

@@ -16,10 +16,10 @@ from streamsr.analysis.compare.trial import Result, Trial, timed
 from streamsr.analysis.degradations import cut
 from streamsr.errors import InputError
 from streamsr.kernels.workers import default_threads
-from streamsr.sinks.encoding import Encoding
+from streamsr.media.source_info import SourceInfo
+from streamsr.settings import Encoding
 from streamsr.sinks.file import open_file_sink
 from streamsr.sinks.sink import Delivery
-from streamsr.sources.source import SourceInfo
 
 log = logging.getLogger(__name__)
 

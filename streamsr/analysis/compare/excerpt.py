@@ -13,10 +13,10 @@ import av
 from streamsr.analysis.degradations import Degradation, as_420, cut, degrade
 from streamsr.errors import InputError, UsageError
 from streamsr.limits import SCALES, check_scale
+from streamsr.media.source_info import SourceInfo
 from streamsr.quantities import Crop
+from streamsr.settings import Selection
 from streamsr.sources.file.source import FileSource
-from streamsr.sources.selection import Selection
-from streamsr.sources.source import SourceInfo
 
 log = logging.getLogger(__name__)
 

@@ -25,7 +25,7 @@ from streamsr.media.planes import copy_tags, planes_of
 from streamsr.pipeline.build import Run
 from streamsr.pipeline.plan import Plan
 from streamsr.pipeline.upscale_stage import Recipe
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 from streamsr.upscaler import Upscaler
 
 SCALE = 2

@@ -46,7 +46,7 @@ def command(
     from streamsr.cli.batching import carry_out
     from streamsr.kernels.workers import default_threads
     from streamsr.pipeline.plan import Plan
-    from streamsr.sources.selection import Selection
+    from streamsr.settings import Selection
 
     if workers is not None and threads is None:
         threads = max(1, default_threads() // workers)

@@ -56,7 +56,7 @@ def command(
     from streamsr.analysis.compare.report.page import render
     from streamsr.analysis.degradations import degradation_named
     from streamsr.quantities import parse_crop, parse_time
-    from streamsr.sources.selection import Selection
+    from streamsr.settings import Selection
 
     if quiet:
         be_quiet()

@@ -57,7 +57,7 @@ def command(
     with orderly_signals(), suppress(KeyboardInterrupt):
         from streamsr.pipeline.subscription import Subscription
         from streamsr.quantities import parse_time
-        from streamsr.sinks.encoding import Encoding
+        from streamsr.settings import Encoding
 
         subscription = Subscription(
             endpoint,

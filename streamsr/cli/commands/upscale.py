@@ -79,8 +79,7 @@ def command(
     from streamsr.cli.running import carry_out
     from streamsr.pipeline.plan import Plan, Previewing, Publishing
     from streamsr.quantities import parse_crop, parse_time
-    from streamsr.sources.locate import Access
-    from streamsr.sources.selection import Selection
+    from streamsr.settings import Access, Selection
 
     plan = Plan(
         source,

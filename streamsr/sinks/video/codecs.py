@@ -7,7 +7,7 @@ import av
 
 from streamsr.errors import UsageError
 from streamsr.media.planes import working_layout
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 
 
 @dataclass(frozen=True)

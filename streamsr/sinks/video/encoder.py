@@ -14,14 +14,14 @@ from av.video.stream import VideoStream
 
 from streamsr.errors import UsageError
 from streamsr.media.filter_chain import FilterChain, conversion
+from streamsr.media.geometry import output_pixel_aspect
 from streamsr.media.planes import working_layout
-from streamsr.quantities import output_pixel_aspect
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 from streamsr.sinks.video.codecs import encoder_options, needs_even_size, pixel_format
 from streamsr.sinks.video.hdr import carry_side_data
 
 if TYPE_CHECKING:
-    from streamsr.sources.source import SourceInfo
+    from streamsr.media.source_info import SourceInfo
 
 log = logging.getLogger(__name__)
 

@@ -11,7 +11,7 @@ import av
 
 from streamsr.atomic import give_final_name
 from streamsr.errors import StreamSRError, UsageError
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 from streamsr.sinks.sink import Delivery
 from streamsr.sinks.unfinished import claim_unfinished, writing
 from streamsr.sinks.video.codecs import find_encoder
@@ -20,8 +20,8 @@ from streamsr.sinks.video.encoder import VideoEncoder
 from streamsr.sinks.video.muxer import Muxer
 
 if TYPE_CHECKING:
+    from streamsr.media.source_info import SourceInfo
     from streamsr.sources.file.source import FileSource
-    from streamsr.sources.source import SourceInfo
 
 
 class VideoFileSink:
@@ -44,18 +44,18 @@ class VideoFileSink:
         check_encoding(kind, codec, info, size, encoding)
         self._has_begun = self._has_failed = False
         with writing(path), ExitStack() as undo:
-            self._companions = companions = carry.companions() if carry else None
-            if companions:
-                undo.callback(companions.close)
-            self._start: Fraction | None = companions.start if companions else None
-            self._end: Fraction | None = companions.end if companions else None
+            self._passthrough = passthrough = carry.passthrough() if carry else None
+            if passthrough:
+                undo.callback(passthrough.close)
+            self._start: Fraction | None = passthrough.start if passthrough else None
+            self._end: Fraction | None = passthrough.end if passthrough else None
             self._unfinished = claim_unfinished(path, unfinished)
             undo.callback(self._unfinished.unlink)
             self._muxer = Muxer(self._unfinished, kind, recording=recording)
             self.encoder = VideoEncoder(
                 self._muxer.container, codec, info, size, encoding, recording=recording
             )
-            self._muxer.begin(self.encoder.stream, companions, self.encoder.pixel_aspect)
+            self._muxer.begin(self.encoder.stream, passthrough, self.encoder.pixel_aspect)
             undo.pop_all()
 
     def write(self, delivery: Delivery) -> None:
@@ -106,8 +106,8 @@ class VideoFileSink:
 
     def _finish(self, *, whole: bool) -> None:
         with ExitStack() as closing:
-            if self._companions:
-                closing.callback(self._companions.close)
+            if self._passthrough:
+                closing.callback(self._passthrough.close)
             closing.callback(self._muxer.close, whole=whole)
             for packet in self.encoder.flush() if self._has_begun else ():
                 self._muxer.write(packet)

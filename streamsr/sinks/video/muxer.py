@@ -7,9 +7,10 @@ from pathlib import Path
 import av
 from av.stream import Stream
 
+from streamsr.media.passthrough import PassthroughStreams
 from streamsr.sinks.video.containers import Container
 from streamsr.sinks.video.matroska_aspect import TITLE_PADDING, write_pixel_aspect
-from streamsr.sinks.video.passthrough import Carried, Companions
+from streamsr.sinks.video.passthrough import PassthroughWriter
 
 log = logging.getLogger(__name__)
 
@@ -20,22 +21,24 @@ _FRAGMENT = 500
 class Muxer:
     """Add one video stream to `container`, call `begin`, write its packets in order, and close.
 
-    The video's times count from the start of the companions.
+    The video's times count from the start of the passthrough.
     """
 
     def __init__(self, path: Path, kind: Container, *, recording: bool = False) -> None:
         self._path, self._kind, self._recording = path, kind, recording
         self.container = av.open(f"file:{path.absolute()}", "w", format=kind.format)
-        self._carried: Carried | None = None
+        self._carried: PassthroughWriter | None = None
         self._last_dts: dict[int, int] = {}
         self._video_end: Fraction | None = None
         self._pixel_aspect = Fraction(1)
         self._refused = 0
 
-    def begin(self, video: Stream, companions: Companions | None, pixel_aspect: Fraction) -> None:
+    def begin(self, video: Stream, passthrough: PassthroughStreams | None, pixel_aspect: Fraction) -> None:
         self._video = video
-        if companions:
-            self._carried = Carried(companions, self.container, video, self._kind, recording=self._recording)
+        if passthrough:
+            self._carried = PassthroughWriter(
+                passthrough, self.container, video, self._kind, recording=self._recording
+            )
         options = self.container.container_options
         if self._recording:
             options |= {"flush_packets": "1", "max_interleave_delta": str(1000 * _FRAGMENT)}

@@ -3,18 +3,18 @@
 import io
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator
 from fnmatch import fnmatchcase
 from fractions import Fraction
 from typing import cast
 
 import av
 from av.audio.stream import AudioStream
-from av.container import InputContainer, OutputContainer
+from av.container import OutputContainer
 from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
+from streamsr.media.passthrough import PassthroughStreams
 from streamsr.sinks.video.containers import Container
 from streamsr.sinks.video.tags import chapters_within, lasting_tags, unusual_tags
 from streamsr.sinks.video.tracks import ConvertedAudio, CopiedAudio, Span, Subtitles, Track, times_of
@@ -24,34 +24,20 @@ log = logging.getLogger(__name__)
 _COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp"}
 
 
-@dataclass(frozen=True)
-class Companions:
-    """What a source has besides its video. Times are seconds on the source's clock."""
-
-    container: InputContainer
-    video: int  # The index of the stream that is upscaled.
-    covers: Mapping[int, av.Packet]  # By stream index.
-    start: Fraction
-    end: Fraction | None
-    is_cut: bool
-    take: Callable[[], tuple[int, av.Packet] | None]  # The next packet and its stream, if there is one yet.
-    close: Callable[[], None]
-
-
-class Carried:
+class PassthroughWriter:
     """Adds the streams, chapters and tags to `output`, and warns of each thing that it cannot hold."""
 
     def __init__(
         self,
-        companions: Companions,
+        passthrough: PassthroughStreams,
         output: OutputContainer,
         video: Stream,
         kind: Container,
         *,
         recording: bool,
     ) -> None:
-        self._companions, self._output, self._kind = companions, output, kind
-        self._span = Span(companions.start, companions.end)
+        self._passthrough, self._output, self._kind = passthrough, output, kind
+        self._span = Span(passthrough.start, passthrough.end)
         self._recording = recording
         self._tracks: dict[int, Track] = {}
         self._titles: dict[int, str] = {}
@@ -59,13 +45,13 @@ class Carried:
         self._failures: Counter[int] = Counter()
         self._waiting: tuple[int, av.Packet] | None = None
         self._covers: list[tuple[Stream, av.Packet]] = []
-        source = companions.container
+        source = passthrough.container
         self._has_chapters = bool(source.chapters())
         # Matroska numbers its tracks as if attachments came last.
         for stream in sorted(
-            source.streams, key=lambda s: s.type == "attachment" or s.index in companions.covers
+            source.streams, key=lambda s: s.type == "attachment" or s.index in passthrough.covers
         ):
-            if stream.index == companions.video:
+            if stream.index == passthrough.video:
                 video.metadata.update(lasting_tags(stream.metadata))
                 video.disposition = Disposition.default
             elif reason := self._add(stream):
@@ -94,7 +80,7 @@ class Carried:
             log.warning("%s is damaged: %d of its packets had to be left out.", self._titles[index], count)
 
     def _take(self) -> tuple[int, av.Packet] | None:
-        while taken := self._companions.take():
+        while taken := self._passthrough.take():
             index, packet = taken
             if index in self._tracks:
                 if packet.pts is None:
@@ -114,7 +100,7 @@ class Carried:
     def _add(self, stream: Stream) -> str | None:
         """Add a stream, or return the reason why not."""
         cannot = f"{self._kind.title} cannot hold it"
-        if stream.index in self._companions.covers:
+        if stream.index in self._passthrough.covers:
             return None if self._add_cover(stream) else cannot
         if stream.type == "video":
             return "only one video stream is upscaled"
@@ -152,12 +138,12 @@ class Carried:
         audio = cast(AudioStream, stream)
         if not (audio.rate and audio.channels):
             return
-        if may_copy and codec.startswith("pcm") and self._companions.is_cut:
+        if may_copy and codec.startswith("pcm") and self._passthrough.is_cut:
             # Its packets can be a second long, and encoding it again loses nothing.
             yield lambda output: ConvertedAudio(output, audio, span, codec)
         if may_copy:
             # Only MP4 can hide what comes before a cut.
-            with_pre_roll = kind.is_mp4 or not self._companions.is_cut
+            with_pre_roll = kind.is_mp4 or not self._passthrough.is_cut
             yield lambda output: CopiedAudio(output, stream, span, with_pre_roll=with_pre_roll)
         yield lambda output: ConvertedAudio(output, audio, span, kind.audio)
 
@@ -172,7 +158,7 @@ class Carried:
         return True
 
     def _add_cover(self, stream: Stream) -> bool:
-        packet, subtype = self._companions.covers[stream.index], _COVER_TYPES.get(_codec(stream))
+        packet, subtype = self._passthrough.covers[stream.index], _COVER_TYPES.get(_codec(stream))
         if subtype and self._kind.format == "matroska":
             name = stream.metadata.get("filename", f"cover.{subtype.replace('jpeg', 'jpg')}")
             self._output.add_attachment(name, f"image/{subtype}", bytes(packet))

@@ -6,7 +6,8 @@ from fractions import Fraction
 
 import av
 
-from streamsr.sources.source import Source, SourceInfo
+from streamsr.media.source_info import SourceInfo
+from streamsr.sources.source import Source
 
 
 class LoopedSource:

@@ -8,9 +8,9 @@ from pathlib import Path
 import av
 
 from streamsr.errors import InputError, UsageError
+from streamsr.settings import Selection
 from streamsr.sources.file.opening import choose_video, open_container, undecodable
 from streamsr.sources.normalize import DEFAULT_RATE
-from streamsr.sources.selection import Selection
 
 _SUFFIXES = {
     ".bmp",

@@ -14,14 +14,14 @@ import av
 from av.container import InputContainer
 
 from streamsr.errors import InputError, UsageError
+from streamsr.media.passthrough import PassthroughStreams
 from streamsr.media.planes import working_layout
-from streamsr.sinks.video.passthrough import Companions
+from streamsr.media.source_info import SourceInfo
+from streamsr.settings import Selection
 from streamsr.sources.file.opening import Pipe, undecodable
 from streamsr.sources.file.picture_reader import PictureReader
 from streamsr.sources.file.video_reader import VideoReader
 from streamsr.sources.normalize import Conformer
-from streamsr.sources.selection import Selection
-from streamsr.sources.source import SourceInfo
 
 log = logging.getLogger(__name__)
 
@@ -119,11 +119,11 @@ class FileSource:
         elif damaged:
             log.warning("%s is damaged: %s.", self._name, frames)
 
-    def companions(self) -> Companions | None:
+    def passthrough(self) -> PassthroughStreams | None:
         """The sound, subtitles, chapters and tags. Ask before reading frames, since a pipe cannot go back."""
         if not isinstance(self._reader, VideoReader):
             return None
-        return self._reader.companions(self.start, self.end, is_cut=bool(self._selection.start or self.end))
+        return self._reader.passthrough(self.start, self.end, is_cut=bool(self._selection.start or self.end))
 
     def close(self) -> None:
         """Safe to call again, and while another thread waits for a frame: that one then finishes closing."""
@@ -225,7 +225,7 @@ class FileSource:
             on_screen = None
             if is_past_end:
                 if self.end is not None and isinstance(reader, VideoReader):
-                    reader.read_companions_until(self.end)
+                    reader.read_passthrough_until(self.end)
                 break
             yield frame
             count += 1

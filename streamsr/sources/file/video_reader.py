@@ -9,11 +9,11 @@ import av
 from av.container import InputContainer
 
 from streamsr.errors import UsageError
-from streamsr.sinks.video.passthrough import Companions
+from streamsr.media.passthrough import PassthroughStreams
+from streamsr.settings import Selection
 from streamsr.sources.file.backlog import Backlog
 from streamsr.sources.file.demuxer import Demuxer, length_of, time_of
 from streamsr.sources.file.opening import Pipe, choose_video, is_cover, open_container
-from streamsr.sources.selection import Selection
 
 # Seconds decoded before the start: open GOPs and the deinterlacer need the frames just before it.
 _RUN_UP = 0.5
@@ -85,23 +85,23 @@ class VideoReader:
         if suspect is not None:
             yield suspect
 
-    def companions(self, start: Fraction, end: Fraction | None, *, is_cut: bool) -> Companions:
+    def passthrough(self, start: Fraction, end: Fraction | None, *, is_cut: bool) -> PassthroughStreams:
         """The other streams. A file is opened again, so that they are read only as they are needed."""
         shared = self.stream.index, self._covers, start, end, is_cut
         if isinstance(self._given, Path):
             container = open_container(self._given, self._name)
             packets = _other_packets(container, self.stream.index, end)
-            return Companions(container, *shared, lambda: next(packets, None), container.close)
+            return PassthroughStreams(container, *shared, lambda: next(packets, None), container.close)
         if self._backlog is None:
             raise UsageError(f"the sound of {self._name} has gone by. Open the sink before reading frames.")
         self._backlog_is_wanted = True
-        return Companions(self._container, *shared, self._backlog.take, lambda: None)
+        return PassthroughStreams(self._container, *shared, self._backlog.take, lambda: None)
 
     def drop_unwanted_backlog(self) -> None:
         if not self._backlog_is_wanted:
             self._backlog = None
 
-    def read_companions_until(self, end: Fraction) -> None:
+    def read_passthrough_until(self, end: Fraction) -> None:
         """In a pipe, the last of the sound may come after the last picture."""
         if self._backlog is not None and len(self._container.streams) > 1:
             for packet in self._video_packets():

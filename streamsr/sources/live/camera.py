@@ -13,8 +13,8 @@ import av.logging
 from av.container import InputContainer
 
 from streamsr.errors import InputError
+from streamsr.settings import Selection
 from streamsr.sources.live.source import LiveSource, reason_for
-from streamsr.sources.selection import Selection
 
 log = logging.getLogger(__name__)
 

@@ -11,9 +11,9 @@ from av.container import InputContainer
 
 from streamsr.errors import InputError, UsageError
 from streamsr.net.addresses import without_secrets
+from streamsr.settings import Selection
 from streamsr.sources.file.source import FileSource
 from streamsr.sources.live.source import LiveSource, interruptibly, reason_for
-from streamsr.sources.selection import Selection
 from streamsr.sources.source import Source
 
 log = logging.getLogger(__name__)

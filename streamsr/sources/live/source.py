@@ -17,10 +17,10 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from streamsr.errors import InputError, UsageError
+from streamsr.media.source_info import SourceInfo
+from streamsr.settings import Selection
 from streamsr.sources.live.clock import LiveClock, paced, stamp
 from streamsr.sources.normalize import Conformer
-from streamsr.sources.selection import Selection
-from streamsr.sources.source import SourceInfo
 
 T = TypeVar("T")
 Arrival = tuple[av.VideoFrame, float]  # A frame, and when it came by time.monotonic.

@@ -11,11 +11,11 @@ from pathlib import Path
 import av
 
 from streamsr.limits import check_input_size
+from streamsr.media.source_info import SourceInfo
+from streamsr.settings import Selection
 from streamsr.sources.live.clock import LiveClock, stamp
 from streamsr.sources.live.receiver import Received, Receiver, SilenceError, check_timeout
 from streamsr.sources.normalize import Conformer
-from streamsr.sources.selection import Selection
-from streamsr.sources.source import SourceInfo
 
 logger = logging.getLogger(__name__)
 

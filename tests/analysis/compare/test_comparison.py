@@ -11,7 +11,7 @@ from streamsr.analysis.degradations import DEGRADATIONS
 from streamsr.analysis.scores import luma_of
 from streamsr.errors import InputError, StreamSRError, UsageError
 from streamsr.quantities import parse_crop
-from streamsr.sources.selection import Selection
+from streamsr.settings import Selection
 from tests.analysis.clips import pan, write_clip
 from tests.footage import psnr, shrink, texture
 

@@ -11,7 +11,7 @@ from streamsr.analysis.compare.excerpt import Excerpt
 from streamsr.analysis.compare.report.page import render
 from streamsr.analysis.degradations import DEGRADATIONS
 from streamsr.media.pictures import hardest_regions
-from streamsr.sources.selection import Selection
+from streamsr.settings import Selection
 from tests.analysis.clips import pan, write_clip
 from tests.browser import browser_page
 

@@ -19,7 +19,7 @@ from streamsr.jobs.job import Job
 from streamsr.jobs.state import linked
 from streamsr.pipeline.plan import Plan
 from streamsr.pipeline.upscale_stage import Recipe
-from streamsr.sinks.encoding import Encoding
+from streamsr.settings import Encoding
 from tests.command import STREAMSR, streamsr
 from tests.jobs.stopping import LOSSLESS, contents, names, stop_after, unbroken, wait_until
 from tests.jobs.test_job import SOURCES

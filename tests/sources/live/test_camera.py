@@ -9,6 +9,7 @@ import pytest
 from av.device import DeviceInfo
 
 from streamsr.errors import InputError
+from streamsr.settings import Selection
 from streamsr.sources.live.camera import (
     Camera,
     CameraSource,
@@ -17,7 +18,6 @@ from streamsr.sources.live.camera import (
     list_cameras,
     open_arguments,
 )
-from streamsr.sources.selection import Selection
 
 DEVICES = {
     "linux": [("/dev/video2", "USB Webcam", []), ("/dev/video0", "Built-in Webcam", [])],

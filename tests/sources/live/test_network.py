@@ -11,8 +11,8 @@ from statistics import median
 import pytest
 
 from streamsr.errors import InputError
+from streamsr.settings import Selection
 from streamsr.sources.live.network import open_network
-from streamsr.sources.selection import Selection
 from tests.footage import clip_path
 from tests.stream_servers import PASSWORD, files_in, motion_jpeg, rtsp_server, silence, web_server
 

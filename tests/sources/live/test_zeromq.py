@@ -11,9 +11,9 @@ from PIL import Image
 
 from streamsr.errors import InputError
 from streamsr.quantities import Crop
+from streamsr.settings import Selection
 from streamsr.sinks.publisher import Publisher
 from streamsr.sources.live.zeromq import ZeroMQSource
-from streamsr.sources.selection import Selection
 from tests.broadcast import ANY_PORT, PATIENCE, bare_publisher, free_port, playing, repeating, wait_until
 
 

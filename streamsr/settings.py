@@ -1,7 +1,10 @@
-"""Which part of a source to read."""
+"""The user's settings."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
 from typing import Literal
 
 from streamsr.errors import UsageError
@@ -25,3 +28,23 @@ class Selection:
             raise UsageError(f"video streams are counted from 0, so there is no stream {self.stream}.")
         if self.deinterlace not in ("auto", "on", "off"):
             raise UsageError(f"deinterlace must be auto, on or off, not {self.deinterlace!r}.")
+
+
+@dataclass(frozen=True)
+class Access:
+    """How to reach a camera or a stream."""
+
+    camera_size: tuple[int, int] | None = None
+    camera_rate: Fraction | None = None
+    timeout: float | None = 30.0  # Seconds without a frame before giving up; None waits for ever.
+    key: Path | None = None
+    server_key: Path | None = None
+
+
+@dataclass(frozen=True)
+class Encoding:
+    codec: str | None = (
+        None  # FFmpeg's name for an encoder or a format. By default, the container's usual one.
+    )
+    crf: float | None = None  # Lower is better and larger.
+    options: Mapping[str, str] = field(default_factory=dict)  # The encoder's own, and pix_fmt.

@@ -1,0 +1,22 @@
+"""The streams that pass from the input to the output without being upscaled."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+
+import av
+from av.container import InputContainer
+
+
+@dataclass(frozen=True)
+class PassthroughStreams:
+    """A source's audio, subtitles, chapters and tags. Times are seconds on the source's clock."""
+
+    container: InputContainer
+    video: int  # The index of the stream that is upscaled.
+    covers: Mapping[int, av.Packet]  # By stream index.
+    start: Fraction
+    end: Fraction | None
+    is_cut: bool
+    take: Callable[[], tuple[int, av.Packet] | None]  # The next packet and its stream, if there is one yet.
+    close: Callable[[], None]

@@ -1,0 +1,19 @@
+"""The description of a source's video."""
+
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class SourceInfo:
+    """Known once a source is open. It describes the frames that `Source.frames` yields."""
+
+    name: str  # Safe to print: it holds no password.
+    width: int
+    height: int
+    rate: Fraction  # Nominal frames a second.
+    frames: int | None = None  # An estimate, for the progress bar.
+    live: bool = False  # It runs at its own pace, and cannot be made to wait.
+    pixel_aspect: Fraction = Fraction(1)
+    chroma_siting: Literal["left", "center", "topleft"] = "left"
