@@ -61,7 +61,7 @@ def planes_of(frame: av.VideoFrame) -> list[NDArray[Any]]:
 def copy_tags(source: av.VideoFrame, target: av.VideoFrame) -> None:
     """Carry over a frame's time and colour."""
     target.pts, target.duration = source.pts, source.duration
-    if source.time_base is not None:
+    if source.time_base:
         target.time_base = source.time_base
     target.colorspace, target.color_range = source.colorspace, source.color_range
     target.color_primaries, target.color_trc = source.color_primaries, source.color_trc

@@ -26,7 +26,8 @@ def pan(frames=12, shape=(96, 128)):
 def write_clip(path, lumas, pixel_format="yuv420p"):
     with av.open(path, "w") as container:
         stream = container.add_stream("ffv1", 25)
-        (stream.height, stream.width), stream.pix_fmt = lumas[0].shape, pixel_format
+        encoder = stream.codec_context
+        (encoder.height, encoder.width), encoder.pix_fmt = lumas[0].shape, pixel_format
         for index, luma in enumerate(lumas):
             container.mux(stream.encode(frame_of(luma, pixel_format, index)))
         container.mux(stream.encode())

@@ -20,7 +20,7 @@ def scene(index, seed=0, speed=1.3):
 def write_video(path, pictures, pixels="yuv420p", first_pts=0, **tags):
     with av.open(path, "w") as container:
         stream = container.add_stream("ffv1", 25, pix_fmt=pixels)
-        stream.width, stream.height = pictures[0].size
+        stream.codec_context.width, stream.codec_context.height = pictures[0].size
         for key, value in tags.items():
             setattr(stream.codec_context, key, value)
         for index, picture in enumerate(pictures):

@@ -116,8 +116,9 @@ def _recording(path: Path, codec: str, **options: str) -> Iterator[Callable[[av.
         def record(frame: av.VideoFrame) -> None:
             frame.pts, frame.time_base = next(indices), Fraction(1, _RATE)
             if frame.pts == 0:
-                stream.width, stream.height, stream.pix_fmt = frame.width, frame.height, frame.format.name
-                stream.colorspace, stream.color_range = frame.colorspace, frame.color_range
+                encoder = stream.codec_context
+                encoder.width, encoder.height, encoder.pix_fmt = frame.width, frame.height, frame.format.name
+                encoder.colorspace, encoder.color_range = frame.colorspace, frame.color_range
             container.mux(stream.encode(frame))
 
         yield record

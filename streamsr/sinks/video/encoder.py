@@ -16,6 +16,7 @@ from streamsr.errors import UsageError
 from streamsr.media.filter_chain import FilterChain, conversion
 from streamsr.media.geometry import output_pixel_aspect
 from streamsr.media.planes import working_layout
+from streamsr.media.pyav import open_codec
 from streamsr.settings import Encoding
 from streamsr.sinks.video.codecs import encoder_options, needs_even_size, pixel_format
 from streamsr.sinks.video.hdr import carry_side_data
@@ -94,16 +95,17 @@ class VideoEncoder:
             context.max_b_frames = 0  # AVI has no place for the order in which frames are shown.
         if name == "libx265" and self._format in ("mp4", "mov"):
             context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1.
-        context.options = {"chroma_sample_location": self._info.chroma_siting, **self._options}
         try:
-            context.open()
+            unused = open_codec(
+                context, {"chroma_sample_location": self._info.chroma_siting, **self._options}
+            )
         except av.FFmpegError as error:
             given = {"crf": self._encoding.crf, **self._encoding.options}
             settings = "".join(f", {key}={value}" for key, value in given.items() if value is not None)
             raise UsageError(
                 f"{name} cannot encode {width}x{height} {pixels}{settings}: {error.strerror}."
             ) from error
-        for key in context.options:
+        for key in sorted(unused):
             if key in self._encoding.options or (key == "crf" and self._encoding.crf is not None):
                 raise UsageError(f"{name} has no option {key!r}.")
 

@@ -11,6 +11,7 @@ import av
 
 from streamsr.atomic import give_final_name
 from streamsr.errors import StreamSRError, UsageError
+from streamsr.media.pyav import open_input
 from streamsr.settings import Encoding
 from streamsr.sinks.sink import Delivery
 from streamsr.sinks.unfinished import claim_unfinished, writing
@@ -134,9 +135,6 @@ def check_encoding(
 
 
 def _plays(path: Path) -> bool:
-    with (
-        suppress(av.FFmpegError, OSError),
-        av.open(f"file:{path.absolute()}", metadata_errors="replace") as file,
-    ):
+    with suppress(av.FFmpegError, OSError), open_input(f"file:{path.absolute()}") as file:
         return bool(file.streams.video) and any(packet.size for packet in file.demux(video=0))
     return False

@@ -15,6 +15,7 @@ from av.stream import Disposition, Stream
 from av.video.stream import VideoStream
 
 from streamsr.media.passthrough import PassthroughStreams
+from streamsr.media.pyav import chapters_of
 from streamsr.sinks.video.containers import Container
 from streamsr.sinks.video.tags import chapters_within, lasting_tags, unusual_tags
 from streamsr.sinks.video.tracks import ConvertedAudio, CopiedAudio, Span, Subtitles, Track, times_of
@@ -58,7 +59,7 @@ class PassthroughWriter:
                 log.warning("left out %s: %s.", _title(stream), reason)
         self.needs_free_form_tags = self._add_tags(lasting_tags(source.metadata))
         if kind.is_mp4 or kind.is_matroska:
-            output.set_chapters(list(chapters_within(source.chapters(), self._span)))
+            output.set_chapters(list(chapters_within(chapters_of(source), self._span)))
         elif self._has_chapters:
             log.warning("left out the chapters: %s cannot hold them.", kind.title)
 
@@ -136,7 +137,7 @@ class PassthroughWriter:
                 yield lambda output: Subtitles(output, stream, span, kind.subtitles)
             return
         audio = cast(AudioStream, stream)
-        if not (audio.rate and audio.channels):
+        if not (audio.codec_context.sample_rate and audio.codec_context.channels):
             return
         if may_copy and codec.startswith("pcm") and self._passthrough.is_cut:
             # Its packets can be a second long, and encoding it again loses nothing.
@@ -163,7 +164,8 @@ class PassthroughWriter:
             name = stream.metadata.get("filename", f"cover.{subtype.replace('jpeg', 'jpg')}")
             self._output.add_attachment(name, f"image/{subtype}", bytes(packet))
             return True
-        if subtype and self._kind.format == "mp4" and not self._recording and cast(VideoStream, stream).width:
+        is_readable = subtype and cast(VideoStream, stream).codec_context.width
+        if is_readable and self._kind.format == "mp4" and not self._recording:
             cover = self._output.add_stream_from_template(stream, opaque=True)
             cover.disposition = Disposition.attached_pic
             packet.pts = packet.dts = 0

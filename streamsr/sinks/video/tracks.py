@@ -84,14 +84,15 @@ class CopiedAudio:
 
 class ConvertedAudio:
     def __init__(self, output: OutputContainer, source: AudioStream, span: Span, codec: str) -> None:
-        self._decoder, self._span = source.codec_context, span
-        rates = av.Codec(codec, "w").audio_rates or [source.rate]
-        rate = min((rate for rate in rates if rate >= source.rate), default=max(rates))
-        layout = _LAYOUTS.get(source.channels, source.layout.name if codec.startswith("pcm") else "7.1")
+        decoder = self._decoder = source.codec_context
+        self._span = span
+        rates = av.Codec(codec, "w").audio_rates or [decoder.sample_rate]
+        rate = min((rate for rate in rates if rate >= decoder.sample_rate), default=max(rates))
+        layout = _LAYOUTS.get(decoder.channels, decoder.layout.name if codec.startswith("pcm") else "7.1")
         self.stream = cast(AudioStream, output.add_stream(codec, rate, layout=layout))
         encoder = self.stream.codec_context
         encoder.bit_rate = _BITS_PER_CHANNEL.get(codec, 0) * encoder.channels
-        if codec == "flac" and source.format and source.format.bits > 16:
+        if codec == "flac" and decoder.format and decoder.format.bits > 16:
             encoder.format = av.AudioFormat("s32")
         self.stream.time_base = encoder.time_base = Fraction(1, rate)
         encoder.open()

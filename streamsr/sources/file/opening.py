@@ -13,6 +13,7 @@ from av.video.stream import VideoStream
 
 from streamsr.errors import InputError, UsageError
 from streamsr.limits import MAX_INPUT_LONG_SIDE, MAX_INPUT_SHORT_SIDE, check_input_size
+from streamsr.media.pyav import open_input
 
 # Decoders refuse a larger picture before they allocate it. The margin is for their padding.
 DECODER_OPTIONS = {"max_pixels": str((MAX_INPUT_LONG_SIDE + 128) * (MAX_INPUT_SHORT_SIDE + 128))}
@@ -45,9 +46,9 @@ class Pipe:
 
 def open_container(given: Path | Pipe, name: str, **options: str) -> InputContainer:
     address = given if isinstance(given, Pipe) else f"file:{given.absolute()}"
-    options = ({"protocol_whitelist": "none"} if isinstance(given, Pipe) else _FILE_OPTIONS) | options
+    allowed = {"protocol_whitelist": "none"} if isinstance(given, Pipe) else _FILE_OPTIONS
     try:
-        container = av.open(address, "r", options=DECODER_OPTIONS | options, metadata_errors="replace")
+        container = open_input(address, allowed, decoder_options=DECODER_OPTIONS | options)
     except (av.FFmpegError, OSError, ValueError) as error:
         raise InputError(_why_unreadable(given, name, error)) from error
     if container.format.name in _TEXT_FORMATS:
@@ -89,9 +90,10 @@ def choose_video(container: InputContainer, number: int | None, name: str) -> Vi
     stream = max(videos, key=_prominence) if number is None else videos[number]
     if stream.codec_context is None:
         raise InputError(f"{name} has video in a format that cannot be decoded.")
-    if stream.width and stream.height:
-        check_input_size(stream.width, stream.height, name)
-    stream.codec_context.options = dict(DECODER_OPTIONS)
+    decoder = stream.codec_context
+    if decoder.width and decoder.height:
+        check_input_size(decoder.width, decoder.height, name)
+    decoder.options = dict(DECODER_OPTIONS)
     return stream
 
 
@@ -108,7 +110,7 @@ def undecodable(path: Path | None, number: int | None, name: str) -> InputError:
         # A decoder forgets a size that it has refused, so look again with none.
         with open_container(path, name, codec_whitelist="none", max_pixels=str(2**31 - 1)) as container:
             stream = choose_video(container, number, name)
-            if stream.width:
+            if stream.codec_context.width:
                 return InputError(f"{name} is truncated or damaged: no frame can be decoded.")
     limit = f"{MAX_INPUT_LONG_SIDE}x{MAX_INPUT_SHORT_SIDE}"
     return InputError(

@@ -13,6 +13,7 @@ import av.logging
 from av.container import InputContainer
 
 from streamsr.errors import InputError
+from streamsr.media.pyav import open_input
 from streamsr.settings import Selection
 from streamsr.sources.live.source import LiveSource, reason_for
 
@@ -126,7 +127,8 @@ class CameraSource(LiveSource):
                 container = self._open()
         if not self._is_as_asked(container):
             video = container.streams.video[0]
-            mode = f"{video.width}x{video.height} at {float(video.guessed_rate or 0):.4g} frames a second"
+            size = f"{video.codec_context.width}x{video.codec_context.height}"
+            mode = f"{size} at {float(video.guessed_rate or 0):.4g} frames a second"
             log.warning("%s does not have the mode asked for, and gives %s.", self._name, mode)
         return container
 
@@ -139,18 +141,13 @@ class CameraSource(LiveSource):
         device, options = open_arguments(self._camera, self._size, self._rate)
         with _ffmpeg_errors() as logged:
             try:
-                return av.open(
-                    device,
-                    format=self._camera.driver,
-                    container_options=options | extra,
-                    timeout=self._timeout,
-                )
+                return open_input(device, options | extra, format=self._camera.driver, timeout=self._timeout)
             except (av.FFmpegError, ValueError) as error:
                 raise explain_failure(self._camera, error, " ".join(text for *_, text in logged)) from error
 
     def _is_as_asked(self, container: InputContainer) -> bool:
         return all(
-            self._size in (None, (video.width, video.height))
+            self._size in (None, (video.codec_context.width, video.codec_context.height))
             and (self._rate is None or abs(float(video.guessed_rate or 0) / self._rate - 1) < 0.02)
             for video in container.streams.video
         )

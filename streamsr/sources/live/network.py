@@ -10,9 +10,11 @@ import av
 from av.container import InputContainer
 
 from streamsr.errors import InputError, UsageError
+from streamsr.media.pyav import open_input
 from streamsr.net.addresses import without_secrets
 from streamsr.settings import Selection
 from streamsr.sources.file.source import FileSource
+from streamsr.sources.live.hls import open_hls
 from streamsr.sources.live.source import LiveSource, interruptibly, reason_for
 from streamsr.sources.source import Source
 
@@ -24,6 +26,7 @@ _SILENCE_SECONDS = 10.0
 _FIRST_PAUSE, _LAST_PAUSE = 0.25, 4.0
 # What a server sends must not lead FFmpeg to local files.
 _PROTOCOLS = "http,https,httpproxy,rtsp,rtsps,rtp,srtp,tcp,tls,udp,crypto"
+_ALL_BUT_HLS = ",".join(av.formats_available - {"hls"})
 _ADVICE: dict[type, str] = {
     av.HTTPUnauthorizedError: "the user name or password is missing or wrong",
     av.HTTPForbiddenError: "the server forbids it (403)",
@@ -109,14 +112,14 @@ def _open(address: str, silence: float) -> InputContainer:
     # FFmpeg's wheels look for certificates where the machine that built them kept its own.
     if certificates := ssl.get_default_verify_paths().cafile:
         options["ca_file"] = certificates
-    began = time.monotonic()
+    address, began = f"{scheme.lower()}://{rest}", time.monotonic()
     try:
-        return av.open(
-            f"{scheme.lower()}://{rest}",
-            container_options=options,
-            timeout=silence,
-            metadata_errors="replace",
-        )
+        try:
+            return open_input(address, options | {"format_whitelist": _ALL_BUT_HLS}, timeout=silence)
+        except av.ArgumentError:  # The format is not on the list.
+            if not address.startswith("http"):
+                raise
+        return open_hls(address, options, silence)
     except av.FFmpegError:
         # RTSP reports a timeout as invalid data.
         if time.monotonic() - began >= silence:

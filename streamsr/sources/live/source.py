@@ -142,7 +142,7 @@ class LiveSource(ABC):
         if not isinstance(stream, VideoStream) or stream.codec_context is None:
             raise InputError(f"{self._name} is in a video codec that cannot be decoded.")
         # Threads that work on whole frames would each add a frame of delay.
-        stream.thread_type = "SLICE"
+        stream.codec_context.thread_type = "SLICE"
         return stream
 
     def _decode(self, container: InputContainer, stream: VideoStream) -> Iterator[Arrival]:

@@ -46,7 +46,8 @@ def key_video(path, frames):
     """`frames` maps a frame's number, at 25 a second, to its luma."""
     with av.open(path, "w") as container:
         stream = container.add_stream("ffv1", 25)
-        (stream.height, stream.width), stream.pix_fmt = next(iter(frames.values())).shape, "gray"
+        encoder = stream.codec_context
+        (encoder.height, encoder.width), encoder.pix_fmt = next(iter(frames.values())).shape, "gray"
         for number, luma in frames.items():
             container.mux(stream.encode(timed(luma, number)))
         container.mux(stream.encode())

@@ -1,0 +1,77 @@
+"""The differences between PyAV 18, which Python 3.11 gets, and PyAV 19, which later Pythons get.
+
+Three rules let all other code run on both:
+
+- Open inputs and encoders through this module.
+- Read a codec's settings from `stream.codec_context`. PyAV 19 deprecates them on the stream.
+- Write `Fraction(ratio or 0)` for a time base, rate or aspect ratio. PyAV 19 returns its own `AVRational`,
+  and a false one where 18 returns None.
+"""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import av
+from av.container import InputContainer
+
+_IS_18 = av.__version__.startswith("18.")
+
+
+def open_input(
+    file: Any,
+    options: Mapping[str, str] | None = None,
+    *,
+    decoder_options: Mapping[str, str] | None = None,
+    format: str | None = None,
+    timeout: float | None = None,
+    io_open: Callable[..., Any] | None = None,
+) -> InputContainer:
+    """`av.open` for reading. Options that do not apply are ignored, and badly encoded tags are mended."""
+    extra: dict[str, Any] = {"metadata_errors": "replace"} if _IS_18 else {}
+    _ignore_unused_options()
+    container = av.open(
+        file,
+        "r",
+        format,
+        options=dict(decoder_options or {}),
+        container_options=dict(options or {}),
+        timeout=timeout,
+        io_open=io_open,
+        **extra,
+    )
+    for tags in (container.metadata, *(stream.metadata for stream in container.streams)):
+        _mend(tags)
+    return container
+
+
+def chapters_of(container: InputContainer) -> list[Any]:
+    """`container.chapters()`, with badly encoded tags mended."""
+    chapters = container.chapters()
+    for chapter in chapters:
+        _mend(chapter["metadata"])
+    return chapters
+
+
+def open_codec(context: av.CodecContext, options: Mapping[str, str]) -> set[str]:
+    """Open an encoder or a decoder, and return the names of the options that it does not have."""
+    _ignore_unused_options()
+    context.options = dict(options)
+    context.open()
+    return set(context.options)
+
+
+def _ignore_unused_options() -> None:
+    """PyAV 19 warns of them. `catch_warnings` is not safe in threads, so filter this module's calls alone."""
+    warnings.filterwarnings("ignore", ".* did not use these options", module=__name__)
+
+
+def _mend(tags: dict[str, str]) -> None:
+    """PyAV 19 keeps bytes that are not UTF-8 as surrogates, which no output may hold."""
+    mended = {_as_text(key): _as_text(value) for key, value in tags.items()}
+    tags.clear()
+    tags.update(mended)
+
+
+def _as_text(text: str) -> str:
+    return text.encode(errors="surrogateescape").decode(errors="replace")

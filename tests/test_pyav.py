@@ -1,0 +1,26 @@
+from fractions import Fraction
+
+import av
+
+from streamsr import upscale_file
+from streamsr.media.pyav import open_codec, open_input
+from tests.media import PATTERN, make
+
+
+def test_badly_encoded_tags_reach_the_output_as_valid_text(tmp_path):
+    (tmp_path / "tags.txt").write_text(
+        ";FFMETADATA1\ntitle=caf~e\n[CHAPTER]\nTIMEBASE=1/1000\nSTART=0\nEND=100\ntitle=caf~e\n"
+    )
+    recipe = f"{PATTERN} -i {tmp_path / 'tags.txt'} -map_metadata 1 -metadata:s:v title=caf~e"
+    source = make(tmp_path / "in.mkv", recipe)
+    source.write_bytes(source.read_bytes().replace(b"caf~e", "cafée".encode("latin-1")))
+    upscale_file(source, tmp_path / "out.mkv", method="lanczos")
+    assert (tmp_path / "out.mkv").read_bytes().count("caf\N{REPLACEMENT CHARACTER}e".encode()) == 3
+
+
+def test_options_that_do_not_apply_cause_no_warning(tmp_path, recwarn):
+    open_input(str(make(tmp_path / "in.mkv", PATTERN)), {"rtsp_flags": "prefer_tcp"}).close()
+    encoder = av.CodecContext.create("ffv1", "w")
+    encoder.width, encoder.height, encoder.pix_fmt, encoder.time_base = 16, 16, "gray", Fraction(1, 25)
+    assert open_codec(encoder, {"level": "3", "preset": "fast"}) == {"preset"}
+    assert not recwarn.list
