@@ -9,7 +9,7 @@ import pytest
 from tests.analysis.clips import pan, write_clip
 from tests.command import error_line, streamsr
 
-BENCHMARK = Path(__file__).parents[3] / "scripts/benchmark_quality.py"
+BENCHMARK = Path(__file__).parents[3] / "scripts/benchmarks/quality.py"
 
 
 @pytest.fixture

@@ -2,7 +2,7 @@
 
 import pytest
 
-from scripts.benchmark_bayesian import METHODS, SYSTEMS, automatic, mean_psnr, method
+from scripts.benchmarks.bayesian import METHODS, SYSTEMS, automatic, mean_psnr, method
 
 SPLINE = "Cubic spline, one frame"
 

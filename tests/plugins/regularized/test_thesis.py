@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 
-from scripts import benchmark_regularized as experiments
+from scripts.benchmarks import regularized as experiments
 from streamsr_regularized.edges import edge_width
 from streamsr_regularized.ringing import THRESHOLDS
 
