@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.plugin import InputError, Plane
+from streamsr.plugin import Features, InputError, Plane, homography_zoom, resize_homography
 
 # Takes a pixel (x, y, 1) of the degraded picture to its place in the sharp one.
 Homography = NDArray[np.float64]
@@ -19,6 +19,9 @@ SAME_FRAMING = 0.1
 LEAST_SIDE = 32
 # The longest side at which features are sought and the alignment is refined.
 WORKING_SIDE = 1280
+# SIFT gives only a first guess, so it may be lenient: its ratio test, and RANSAC's tolerance in pixels.
+RATIO, INLIER_DISTANCE = 0.75, 2.0
+LEAST_MATCHES, MOST_FEATURES = 8, 3000
 
 
 class Pair(NamedTuple):
@@ -41,7 +44,7 @@ def align(sharp: Plane, degraded: Plane, scale: int | None = None) -> Pair:
         raise InputError("one of the pictures is blank. Use a scene with edges in all directions.")
     homography = _register(sharp, degraded)
     region = _overlap(homography, sharp.shape, degraded.shape)
-    zoom = _zoom(homography, degraded.shape)
+    zoom = homography_zoom(homography, degraded.shape)
     if zoom < 0.9:
         raise InputError(
             "the sharp picture has fewer pixels across the scene than the degraded one. Name it first."
@@ -59,9 +62,9 @@ def correlation(first: Plane, second: Plane) -> float:
 
 def _register(sharp: Plane, degraded: Plane) -> Homography:
     """Refine two guesses, the same framing and SIFT's, and keep the better."""
-    stretch = _stretch(degraded.shape, sharp.shape)
+    stretch = resize_homography(degraded.shape, sharp.shape)
     small = _reduced(degraded)
-    to_small = _stretch(degraded.shape, small.shape)
+    to_small = resize_homography(degraded.shape, small.shape)
     best, chosen = LEAST_CORRELATION, None
     for guess in (stretch, _by_features(sharp, degraded)):
         if guess is not None:
@@ -78,24 +81,19 @@ def _register(sharp: Plane, degraded: Plane) -> Homography:
 
 
 def _by_features(sharp: Plane, degraded: Plane) -> Homography | None:
-    (ours, our_descriptors), (theirs, their_descriptors) = _features(degraded), _features(sharp)
-    if min(len(ours), len(theirs)) < 4:
-        return None
-    nearest = cv2.BFMatcher().knnMatch(our_descriptors, their_descriptors, k=2)
-    kept = np.array([(a.queryIdx, a.trainIdx) for a, b in nearest if a.distance < 0.75 * b.distance])
-    if len(kept) < 8:
+    ours, theirs = _features(degraded).match(_features(sharp), ratio=RATIO)
+    if len(ours) < LEAST_MATCHES:
         return None
     # Fitted backwards, so that the tolerance is in degraded pixels.
-    found, _ = cv2.findHomography(theirs[kept[:, 1]], ours[kept[:, 0]], cv2.RANSAC, 2.0)
+    found, _ = cv2.findHomography(theirs, ours, cv2.RANSAC, INLIER_DISTANCE)
     return None if found is None or np.linalg.cond(found) > 1e12 else np.linalg.inv(found).astype(float)
 
 
-def _features(picture: Plane) -> tuple[NDArray[np.float64], NDArray[np.float32]]:
+def _features(picture: Plane) -> Features:
+    """SIFT features at full contrast, so that a dim recording has as many as its chart."""
     small = _reduced(picture)
-    levels = np.rint((small - small.min()) * (255 / max(float(np.ptp(small)), 1))).astype(np.uint8)
-    keypoints, descriptors = cv2.SIFT.create(3000, enable_precise_upscale=True).detectAndCompute(levels, None)
-    points = np.array([keypoint.pt for keypoint in keypoints]).reshape(-1, 2)
-    return _apply(_stretch(small.shape, picture.shape), points), np.asarray(descriptors, np.float32)
+    found = Features.find((small - small.min()) * (255 / max(float(np.ptp(small)), 1)), MOST_FEATURES)
+    return found._replace(points=_apply(resize_homography(small.shape, picture.shape), found.points))
 
 
 def _refine(sharp: Plane, degraded: Plane, guess: Homography) -> tuple[float, Homography]:
@@ -118,11 +116,11 @@ def _refine(sharp: Plane, degraded: Plane, guess: Homography) -> tuple[float, Ho
 
 def _resample(sharp: Plane, homography: Homography, shape: tuple[int, ...], scale: int) -> Plane:
     fine = (shape[0] * scale, shape[1] * scale)
-    homography = homography @ _stretch(fine, shape)
-    zoom = _zoom(homography, fine)
+    homography = homography @ resize_homography(fine, shape)
+    zoom = homography_zoom(homography, fine)
     if zoom > 1.05:
         size = [max(round(side / zoom), 1) for side in sharp.shape]
-        homography = _stretch(sharp.shape, tuple(size)) @ homography
+        homography = resize_homography(sharp.shape, tuple(size)) @ homography
         sharp = np.asarray(cv2.resize(sharp, size[::-1], interpolation=cv2.INTER_AREA), np.float32)
     flags = cv2.WARP_INVERSE_MAP | cv2.INTER_LANCZOS4
     warped = cv2.warpPerspective(sharp, homography, fine[::-1], flags=flags, borderMode=cv2.BORDER_REFLECT)
@@ -140,21 +138,9 @@ def _overlap(
     return slice(top, bottom), slice(left, right)
 
 
-def _zoom(homography: Homography, shape: tuple[int, ...]) -> float:
-    """Sharp pixels to one degraded pixel, at the centre."""
-    depth = homography[2] @ (shape[1] / 2, shape[0] / 2, 1)
-    return float(abs(np.linalg.det(homography) / depth**3) ** 0.5)
-
-
 def _reduced(picture: Plane) -> Plane:
     size = [max(round(side * min(1, WORKING_SIDE / max(picture.shape))), 1) for side in picture.shape]
     return np.asarray(cv2.resize(picture, size[::-1], interpolation=cv2.INTER_AREA), np.float32)
-
-
-def _stretch(source: tuple[int, ...], target: tuple[int, ...]) -> Homography:
-    """Between two grids with the same outer edges."""
-    down, across = target[0] / source[0], target[1] / source[1]
-    return np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]])
 
 
 def _corners(shape: tuple[int, ...]) -> NDArray[np.float64]:

@@ -1,4 +1,4 @@
-"""The calibration file, which docs/equalizer.md describes."""
+"""The calibration file, which docs/methods/equalizer.md describes."""
 
 import json
 from dataclasses import dataclass
@@ -7,11 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from streamsr.plugin import InputError
+from streamsr.plugin import read_calibration
 from streamsr_equalizer.sweep import Array
 
-VERSION = 1
-LARGEST_FILE = 2**22  # Bytes.
+VERSION = 1  # Of the files that are written.
 WIDEST_FILTER = 31
 # Lets through taps that were rounded to a few digits.
 SUM_TOLERANCE = 0.02
@@ -39,34 +38,11 @@ def to_json(calibration: Calibration, blur: Array, scale: int) -> str:
     )
 
 
-def read_calibration(path: Path) -> Calibration:
-    try:
-        return _calibration_of(_parse(path))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from error
-    except ValueError as error:
-        raise InputError(f"cannot use {path} as a calibration: {error}.") from error
+def load_calibration(path: Path) -> Calibration:
+    return read_calibration(path, _calibration_of)
 
 
-def _parse(path: Path) -> Any:
-    if path.stat().st_size > LARGEST_FILE or not path.is_file():
-        raise ValueError("it is not a small JSON file. Make one with streamsr calibrate")
-    content = path.read_bytes()
-    try:
-        # Every key that is read is ASCII, so a comment in another code page does no harm.
-        return json.loads(content.decode(json.detect_encoding(content), "replace"), parse_int=float)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"its JSON breaks at line {error.lineno}, column {error.colno}") from error
-    except RecursionError as error:
-        raise ValueError("its JSON is nested too deeply") from error
-
-
-def _calibration_of(fields: Any) -> Calibration:
-    if not isinstance(fields, dict):
-        raise ValueError("it is not a JSON object")
-    version = _count(fields, "version")
-    if version > VERSION:
-        raise ValueError(f"its version is {version}, and this streamsr knows {VERSION}. Upgrade streamsr")
+def _calibration_of(fields: dict[str, Any]) -> Calibration:
     return Calibration((_count(fields, "height"), _count(fields, "width")), _weights(fields.get("filter")))
 
 

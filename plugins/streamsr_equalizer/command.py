@@ -47,10 +47,10 @@ def calibrate(
     overwrite: Annotated[bool, typer.Option("--overwrite", help="Replace existing files.")] = False,
 ) -> None:
     """Measure a camera's blur, for --filter equalize:file=FILE or --method lms:blur=FILE."""
-    from streamsr.plugin import UsageError, new_file, read_lumas
+    from streamsr.plugin import UsageError, new_file, psnr, read_lumas
     from streamsr_equalizer.alignment import align
     from streamsr_equalizer.calibration import Calibration, to_json
-    from streamsr_equalizer.error_map import draw_errors, psnr
+    from streamsr_equalizer.error_map import draw_errors
     from streamsr_equalizer.fitting import apply_filter, fit_filter, identify_blur
 
     error_map = error_map or output.parent / f"{output.stem}.errors.png"
@@ -71,11 +71,13 @@ def calibrate(
         calibration = Calibration((seen.shape[0], seen.shape[1]), weights)
         calibration_file.write_text(to_json(calibration, blur, pair.scale), encoding="utf-8")
         # Near the edge the filter lacks its neighbours.
-        inner = (slice(size // 2, -(size // 2)),) * 2
-        before, after = ((p - ideal)[inner] for p in (pair.degraded, apply_filter(pair.degraded, weights)))
-        draw_errors(before, after).save(map_file, "png")
+        border, versions = size // 2, (pair.degraded, apply_filter(pair.degraded, weights))
+        draw_errors(*((image - ideal)[border:-border, border:-border] for image in versions)).save(
+            map_file, "png"
+        )
+    before, after = (psnr(image, ideal, border=border) for image in versions)
     typer.echo(
-        f"The filter takes this picture from {psnr(before):.1f} to {psnr(after):.1f} dB. "
+        f"The filter takes this picture from {before:.1f} to {after:.1f} dB. "
         f"Wrote {str(output)!r} and {str(error_map)!r}.",
         err=True,
     )

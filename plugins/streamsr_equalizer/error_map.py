@@ -10,10 +10,6 @@ CAPTION_HEIGHT = 18
 GAP = 4
 
 
-def psnr(error: Plane) -> float:
-    return float(10 * np.log10(255**2 / max(float(np.mean(error**2)), 1e-4)))
-
-
 def draw_errors(before: Plane, after: Plane) -> Image.Image:
     """The size of both errors side by side, on one scale from black to yellow."""
     rows, columns = before.shape

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from streamsr.plugin import Plane, Setup, UsageError, option, read_lumas
-from streamsr_equalizer.calibration import WIDEST_FILTER, read_calibration
+from streamsr_equalizer.calibration import WIDEST_FILTER, load_calibration
 from streamsr_equalizer.equalizer import Equalizer, Rule
 from streamsr_equalizer.scans import Scan
 
@@ -54,7 +54,7 @@ class Equalize:
             raise UsageError(f"equalize: {self.rule} is blind. Leave reference out, or choose tdlms.")
         if self.black is not None and self.white is not None and self.black >= self.white:
             raise UsageError("equalize: black must be below white.")
-        object.__setattr__(self, "_calibration", self.file and read_calibration(self.file))
+        object.__setattr__(self, "_calibration", self.file and load_calibration(self.file))
         object.__setattr__(self, "_sharp", self.reference and next(read_lumas(self.reference))[1])
 
     def start(self, setup: Setup) -> Callable[[Plane, Plane], Plane]:

@@ -1,10 +1,12 @@
 """SIFT correspondences and the homographies that they give (Ferreira 2015, §3.1)."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import cv2
 import numpy as np
 from numpy.typing import NDArray
+
+from streamsr.plugin import Features
 
 # One row per match: x and y in the frame, then the displacement into the reference.
 Matches = NDArray[np.float64]
@@ -20,43 +22,19 @@ MOST_FEATURES = 5000
 MOST_PIXELS = 2_100_000
 
 
-class Features(NamedTuple):
-    points: NDArray[np.float64]
-    descriptors: NDArray[Any]
-
-
-def as_bytes(picture: NDArray[Any]) -> NDArray[np.uint8]:
-    return np.rint(picture).clip(0, 255).astype(np.uint8)
-
-
 def find_features(picture: NDArray[Any]) -> Features:
     zoom = min(1.0, (MOST_PIXELS / picture.size) ** 0.5)
     if zoom < 1:
         picture = cv2.resize(picture, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA)
-    sift = cv2.SIFT.create(MOST_FEATURES, enable_precise_upscale=True)
-    keypoints, descriptors = sift.detectAndCompute(as_bytes(picture), None)
-    if not keypoints:
-        return Features(np.empty((0, 2)), np.empty((0, 128), np.float32))
-    return Features((np.array([keypoint.pt for keypoint in keypoints]) + 0.5) / zoom - 0.5, descriptors)
+    found = Features.find(picture, MOST_FEATURES)
+    return found._replace(points=(found.points + 0.5) / zoom - 0.5)
 
 
 def match(frame: Features, reference: Features) -> Matches:
     """The pairs that are each other's nearest neighbour, and clearly so."""
-    if min(len(frame.points), len(reference.points)) < 2:
-        return np.empty((0, 4))
-    ours, theirs = frame.descriptors, reference.descriptors
-    # Several times as fast as cv2.BFMatcher, and exact, since the descriptors are small whole numbers.
-    squared = ours @ (-2 * theirs.T)
-    squared += (ours**2).sum(axis=1)[:, None]
-    squared += (theirs**2).sum(axis=1)
-    rows, nearest = np.arange(len(ours)), squared.argmin(axis=1)
-    best = squared[rows, nearest]
-    mutual = best <= squared.min(axis=0)[nearest]
-    squared[rows, nearest] = np.inf
-    kept = mutual & (best < RATIO**2 * squared.min(axis=1))
-    points = frame.points[kept]
+    points, targets = frame.match(reference, ratio=RATIO, mutual=True)
     # SIFT repeats a point for each of its orientations.
-    return np.unique(np.hstack([points, reference.points[nearest[kept]] - points]), axis=0)
+    return np.unique(np.hstack([points, targets - points]), axis=0)
 
 
 def fit_homography(matches: Matches) -> tuple[Homography, Matches] | None:

@@ -2,9 +2,9 @@
 
 import cv2
 import numpy as np
+from numpy.typing import NDArray
 
 from streamsr.plugin import Plane
-from streamsr_keyframe.features import as_bytes
 from streamsr_keyframe.reference import Layers
 
 # DIS refuses, or misreads, pictures with a shorter side than this.
@@ -26,7 +26,7 @@ def find_flow(frame: Plane, reference: Plane) -> Plane:
     halvings = int(np.ceil(np.log2(frame.size / MOST_PIXELS) / 2))
     search.setFinestScale(max(0, min(halvings, int(np.log2(min(rows, columns) / LEAST_SIDE)))))
     search.setVariationalRefinementIterations(0)  # It would add half to the cost, for 0.1 dB.
-    flow = search.calc(as_bytes(frame), as_bytes(reference), _pan(frame, reference))  # type: ignore[arg-type]
+    flow = search.calc(_bytes(frame), _bytes(reference), _pan(frame, reference))  # type: ignore[arg-type]
     return np.asarray(flow, np.float32)
 
 
@@ -42,6 +42,10 @@ def follow_layers(layers: Layers, flow: Plane) -> Layers:
         _remap(layers.low, places, cv2.INTER_CUBIC, cv2.BORDER_REPLICATE),
         _remap(layers.detail, places, cv2.INTER_LANCZOS4, cv2.BORDER_CONSTANT),
     )
+
+
+def _bytes(picture: Plane) -> NDArray[np.uint8]:
+    return np.rint(picture).clip(0, 255).astype(np.uint8)
 
 
 def _pan(frame: Plane, reference: Plane) -> Plane | None:

@@ -2,8 +2,8 @@
 
 from functools import cached_property
 
-from streamsr.plugin import Plane, Setup, enlarge
-from streamsr_keyframe.features import Features, find_features
+from streamsr.plugin import Features, Plane, Setup, enlarge
+from streamsr_keyframe.features import find_features
 from streamsr_keyframe.flow import find_flow, follow
 from streamsr_keyframe.gradients import trust
 from streamsr_keyframe.placement import exposed_like, has_same_framing, locate, stretched, warped

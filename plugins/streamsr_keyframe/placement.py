@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 from PIL import Image
 
-from streamsr.plugin import Plane
-from streamsr_keyframe.features import Features, Homography, fit_homography, match
+from streamsr.plugin import Features, Plane, homography_zoom, resize_homography
+from streamsr_keyframe.features import Homography, fit_homography, match
 from streamsr_keyframe.flow import find_flow, follow
 from streamsr_keyframe.shrinking import shrink
 
@@ -43,14 +43,10 @@ def has_same_framing(homography: Homography, photograph: tuple[int, ...], shape:
 
 def warped(photograph: Plane, homography: Homography, shape: tuple[int, ...]) -> tuple[Plane, Plane]:
     """The photograph as the camera would see it, and 1 where it covers the view, else 0."""
-    depth = homography[2] @ (shape[1] / 2, shape[0] / 2, 1)
-    zoom = abs(np.linalg.det(homography) / depth**3) ** 0.5
+    zoom = homography_zoom(homography, shape)
     if zoom > 1.05:  # Warping does not anti-alias.
         size = tuple(max(round(side / zoom), 1) for side in photograph.shape)
-        down, across = np.divide(size, photograph.shape)
-        homography = (
-            np.array([[across, 0, (across - 1) / 2], [0, down, (down - 1) / 2], [0, 0, 1]]) @ homography
-        )
+        homography = resize_homography(photograph.shape, size) @ homography
         photograph = _resize(photograph, size)
     flags = cv2.WARP_INVERSE_MAP | cv2.INTER_LANCZOS4
     view = cv2.warpPerspective(

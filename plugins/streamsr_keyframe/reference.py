@@ -3,8 +3,8 @@
 from functools import cached_property
 from typing import NamedTuple
 
-from streamsr.plugin import Plane, enlarge
-from streamsr_keyframe.features import Features, find_features
+from streamsr.plugin import Features, Plane, enlarge
+from streamsr_keyframe.features import find_features
 from streamsr_keyframe.shrinking import Kernel, shrink
 
 

@@ -9,7 +9,7 @@ from streamsr_regularized.variation import gaussian, local_variation
 # As multiples of the scale: the blur that removes noise but not ringing, and how far ringing reaches.
 FINE_BLUR, REACH = 0.19, 3
 # By scale: the highest ratio of a noisy edge that does not ring, and the lowest of one that does.
-# They are extremes of random profiles, so they are frozen. scripts/benchmark_regularized.py draws them anew.
+# They are extremes of random profiles, so they are frozen. scripts/benchmarks/regularized.py draws them anew.
 THRESHOLDS = {2: (1.60, 1.75), 3: (1.53, 1.71), 4: (1.45, 1.72)}
 
 

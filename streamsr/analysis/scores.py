@@ -5,11 +5,10 @@ import numpy as np
 
 from streamsr.media.arrays import Plane
 from streamsr.media.planes import planes_of, working_layout
+from streamsr.media.psnr import psnr
 
 # Pixels at each edge that are not scored, since scalers differ in what they assume beyond it.
 BORDER = 8
-# Keeps the PSNR of a perfect frame finite: 78.1 dB.
-LEAST_SQUARED_ERROR = 1e-3
 _SSIM_WINDOW = 7
 
 
@@ -49,9 +48,9 @@ class Scores:
     def add(self, result: Plane, truth: Plane) -> None:
         result, truth = (plane[BORDER:-BORDER, BORDER:-BORDER] for plane in (result, truth))
         error = result - truth
-        self.psnr_per_frame.append(float(10 * np.log10(255**2 / max(_energy(error), LEAST_SQUARED_ERROR))))
+        self.psnr_per_frame.append(psnr(result, truth))
         if self._error is not None:
-            self._change_sum += _energy(error - self._error)
+            self._change_sum += float(np.mean(np.square(error - self._error)))
         self._error = error
         if self._with_ssim:
             self._ssim_sum += ssim(result, truth)
@@ -70,7 +69,3 @@ class Scores:
     def flicker_against(self, baseline: "Scores") -> float | None:
         """How much the error changes between frames, as a ratio. None where the baseline's never does."""
         return self._change_sum / baseline._change_sum if baseline._change_sum else None
-
-
-def _energy(plane: Plane) -> float:
-    return float(np.mean(np.square(plane)))

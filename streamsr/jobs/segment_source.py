@@ -13,7 +13,7 @@ from streamsr.media.planes import planes_of
 from streamsr.sources.file.source import FileSource, frame_time
 
 # Frames that are upscaled and thrown away before the first that counts: time, against a visible seam.
-# Very slow pans need the most: see scripts/measure_lead_in.py.
+# Very slow pans need the most: see scripts/benchmarks/warm_up.py.
 LEAD_IN = 150
 
 

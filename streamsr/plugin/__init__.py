@@ -8,11 +8,15 @@ from streamsr.extension.options import option
 from streamsr.kernels.compiler import kernel
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane
+from streamsr.media.calibration import read_calibration
+from streamsr.media.psnr import psnr
+from streamsr.plugin.alignment import Features, homography_zoom, resize_homography
 from streamsr.plugin.files import VideoCopier, read_lumas
 from streamsr.reconstruct.lanczos import enlarge
 from streamsr.reconstruct.noise import noise_level
 
 __all__ = [
+    "Features",
     "Filter",
     "InputError",
     "Method",
@@ -28,9 +32,13 @@ __all__ = [
     "WindowMethod",
     "Workers",
     "enlarge",
+    "homography_zoom",
     "kernel",
     "new_file",
     "noise_level",
     "option",
+    "psnr",
+    "read_calibration",
     "read_lumas",
+    "resize_homography",
 ]

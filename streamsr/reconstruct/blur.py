@@ -1,6 +1,5 @@
-"""The blur that a user names: box, gaussian, or a file with a measured one. docs/lms.md gives the format."""
+"""The blur that a user names: box, gaussian, or a file in the format of docs/methods/lms.md."""
 
-import json
 import os
 from collections.abc import Callable
 from functools import partial
@@ -9,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from streamsr.errors import InputError, UsageError
+from streamsr.errors import UsageError
+from streamsr.media.calibration import read_calibration
 from streamsr.reconstruct.camera import Camera
 
-VERSION = 1
-_LARGEST_FILE = 2**24  # Bytes.
 _LARGEST_SCALE = 8
 _WIDEST_KERNEL = 33  # Input pixels. The work grows with its square.
 _SUM_TOLERANCE = 0.02  # Lets through taps that were rounded to a few digits.
@@ -35,35 +33,10 @@ def named_blur(blur: str, sigma: float | None = None) -> Callable[[int], Camera]
 
 
 def read_blur(path: Path) -> Camera:
-    try:
-        return _camera_of(_document(path))
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}.") from error
-    except ValueError as error:
-        raise InputError(f"cannot take a blur from {path}: {error}.") from error
+    return read_calibration(path, _camera_of)
 
 
-def _document(path: Path) -> Any:
-    if not path.is_file():
-        raise ValueError("it is not an ordinary file")
-    if path.stat().st_size > _LARGEST_FILE:
-        raise ValueError("it is too large to be a calibration file")
-    raw = path.read_bytes()
-    try:
-        # Only ASCII matters here, so text in a legacy code page under other keys does no harm.
-        return json.loads(raw.decode(json.detect_encoding(raw), "replace"), parse_int=float)
-    except json.JSONDecodeError as error:
-        raise ValueError(f"it is not valid JSON (line {error.lineno}, column {error.colno})") from error
-    except RecursionError:
-        raise ValueError("it is nested too deeply") from None
-
-
-def _camera_of(document: Any) -> Camera:
-    version = document.get("version") if isinstance(document, dict) else None
-    if isinstance(version, float) and version > VERSION:
-        raise ValueError(f"it has version {version:g}, and this streamsr reads {VERSION}. Upgrade streamsr")
-    if not isinstance(version, float) or version != VERSION:
-        raise ValueError(f'it is not a JSON object with "version": {VERSION}')
+def _camera_of(document: dict[str, Any]) -> Camera:
     blur = document.get("blur")
     if not isinstance(blur, dict):
         raise ValueError('it has no "blur" object')

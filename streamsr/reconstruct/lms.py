@@ -1,4 +1,4 @@
-"""LMS-SRR and R-LMS-SRR, as in G. H. Costa's thesis (UFSC, 2007). See docs/lms.md."""
+"""LMS-SRR and R-LMS-SRR, as in G. H. Costa's thesis (UFSC, 2007). See docs/methods/lms.md."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field

@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from skimage.metrics import peak_signal_noise_ratio, structural_similarity
 
 from streamsr.analysis.scores import Scores, ssim
+from streamsr.plugin import psnr
 from tests.footage import clip_luma
 
 
@@ -46,3 +47,9 @@ def test_a_constant_error_does_not_flicker():
 def test_perfect_and_single_frames_give_finite_or_missing_figures():
     assert scores_of(0).psnr == pytest.approx(78.13, abs=0.01)
     assert scores_of(1).flicker_against(scores_of(2)) is None
+
+
+def test_psnr_of_bytes_does_not_wrap_and_leaves_out_the_border():
+    truth = np.full((8, 8), 200, np.uint8)
+    result = np.pad(truth[2:-2, 2:-2] - 51, 2)
+    assert psnr(result, truth, border=2) == pytest.approx(20 * np.log10(5))

@@ -1,1 +1,1 @@
-"""Costa's tools for predicting the error of LMS-SRR. See docs/design.md."""
+"""Costa's tools for predicting the error of LMS-SRR. See docs/methods/design.md."""
