@@ -14,6 +14,7 @@ from scipy import ndimage
 from skimage import data
 
 from streamsr.extension import registry
+from streamsr.media.psnr import psnr
 from streamsr.motion.motionless import Motionless
 from streamsr.plugin import MotionField, Setup, View, Workers
 from streamsr_bayesian.inference import (
@@ -115,12 +116,8 @@ def method(spec: str) -> System:
     return reconstruct
 
 
-def psnr(picture: Real) -> float:
-    return 10 * np.log10(255**2 / np.mean((picture - scene()) ** 2))
-
-
 def mean_psnr(reconstruct: System, count: int, pattern: str) -> np.floating:
-    return np.mean([psnr(reconstruct(*shoot(pattern, count, seed))) for seed in range(DRAWS)])
+    return np.mean([psnr(reconstruct(*shoot(pattern, count, seed)), scene()) for seed in range(DRAWS)])
 
 
 def automatic(noise: float, count: int) -> tuple[float, float]:
@@ -128,7 +125,7 @@ def automatic(noise: float, count: int) -> tuple[float, float]:
     burst = burst_of(*shoot("random", count, 0, noise))
     variance = likeliest_variances(burst)[0]
     alphas = SMOOTHING * likeliest_alpha(burst, variance) * 2 ** (np.arange(-3, 6) / 2)
-    scores = [psnr(burst.camera.pixels(solve(Exact(burst), alpha))[0]) for alpha in alphas]
+    scores = [psnr(burst.camera.pixels(solve(Exact(burst), alpha))[0], scene()) for alpha in alphas]
     return variance**0.5, max(scores) - scores[3]
 
 

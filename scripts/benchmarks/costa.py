@@ -1,6 +1,6 @@
-"""Repeat the experiments of Costa's thesis with streamsr's code: the figures and tables of docs/design.md.
+"""Repeat the experiments of Costa's thesis with streamsr's code, and draw its figures.
 
-    scripts/python scripts/reproduce_costa.py FOLDER [--runs N] [--overwrite]
+    scripts/python scripts/benchmarks/costa.py FOLDER [--runs N] [--overwrite]
 
 The scenes are ten of the photographs that come with scikit-image.
 """

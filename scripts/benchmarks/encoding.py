@@ -16,13 +16,16 @@ from contextlib import closing
 from dataclasses import replace
 from itertools import islice
 from pathlib import Path
+from statistics import fmean
 
 import av
 import numpy as np
+from clips import find_clips
 
 from streamsr import Upscaler
 from streamsr.analysis.degradations import as_420, degradation_named, degrade
-from streamsr.media.planes import planes_of
+from streamsr.analysis.scores import BORDER, luma_of
+from streamsr.media.psnr import psnr
 from streamsr.settings import Encoding
 from streamsr.sinks.file import open_file_sink
 from streamsr.sinks.sink import Delivery
@@ -34,13 +37,10 @@ ENCODINGS = {
     "h264 --crf 18": Encoding("h264", 18),
     "vp9": Encoding("vp9"),
 }
-BORDER = 8
 
 
-def psnr(frames: Iterable[av.VideoFrame], truth: Iterable[av.VideoFrame]) -> float:
-    errors = (planes_of(a)[0] - planes_of(b)[0].astype(float) for a, b in zip(frames, truth, strict=True))
-    squares = np.array([np.mean(error[BORDER:-BORDER, BORDER:-BORDER] ** 2) for error in errors])
-    return float(np.mean(10 * np.log10(255**2 / np.maximum(squares, 1e-3))))
+def mean_psnr(frames: Iterable[av.VideoFrame], truth: Iterable[av.VideoFrame]) -> float:
+    return fmean(psnr(luma_of(a), luma_of(b), border=BORDER) for a, b in zip(frames, truth, strict=True))
 
 
 def measure(clip: Path, count: int, target: Path) -> dict[str, tuple[float, float, float]]:
@@ -49,7 +49,7 @@ def measure(clip: Path, count: int, target: Path) -> dict[str, tuple[float, floa
         small, truth = zip(*pairs, strict=True)
     size = truth[0].width, truth[0].height
     info = replace(source.info, width=small[0].width, height=small[0].height)
-    lanczos = psnr((frame.reformat(*size, interpolation="LANCZOS") for frame in small), truth)
+    lanczos = mean_psnr((frame.reformat(*size, interpolation="LANCZOS") for frame in small), truth)
     upscale = Upscaler(2, "robust", threads=1)
     upscale(small[0])  # Loads the kernels.
     upscale.reset()
@@ -64,19 +64,19 @@ def measure(clip: Path, count: int, target: Path) -> dict[str, tuple[float, floa
         sink.close(True)
         cost = (time.process_time() - began) / upscaling
         with closing(FileSource(target)) as written:
-            gain = psnr(written.frames(), truth) - lanczos
+            gain = mean_psnr(written.frames(), truth) - lanczos
         figures[name] = gain, 8 * target.stat().st_size / (len(large) * size[0] * size[1]), cost
     return figures
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("folder", type=Path, help="a folder that holds only clips")
+    parser.add_argument("folder", type=Path, help="a folder of clips, or one clip")
     parser.add_argument("--frames", type=int, default=30, help="of each clip; default: %(default)s")
     asked = parser.parse_args()
     rows = defaultdict(list)
     with tempfile.TemporaryDirectory() as folder:
-        for clip in sorted(asked.folder.iterdir()):
+        for clip in find_clips(asked.folder):
             for name, figures in measure(clip, asked.frames, Path(folder, "out.mkv")).items():
                 rows[name].append(figures)
     for name, clips in rows.items():

@@ -16,6 +16,8 @@ from itertools import islice
 from pathlib import Path
 from statistics import fmean
 
+from clips import find_clips
+
 from streamsr import StreamSRError
 from streamsr.analysis.compare.trial import Trial
 from streamsr.analysis.degradations import DEGRADATIONS, Degradation, as_420, degradation_named, degrade
@@ -24,7 +26,6 @@ from streamsr.sources.file.source import FileSource
 
 Figures = dict[str, float | None]
 
-VIDEO_SUFFIXES = {".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mts", ".ts", ".webm", ".y4m"}
 FORMATS = {"psnr": "5.2f", "gain": "+z5.2f", "worst": "+z6.2f", "flicker": "4.2f", "time": "6.1f"}
 # With --metrics, plugins score one frame in this many.
 SAMPLING = 10
@@ -65,10 +66,7 @@ def show(label: str, figures: Figures) -> None:
 
 
 def run(asked: argparse.Namespace) -> None:
-    found = sorted(asked.folder.iterdir()) if asked.folder.is_dir() else [asked.folder]
-    clips = [path for path in found if path == asked.folder or path.suffix.lower() in VIDEO_SUFFIXES]
-    if not clips:
-        sys.exit(f"{asked.folder} holds no clips.")
+    clips = find_clips(asked.folder)
     width = max(map(len, asked.method or [registry.DEFAULT_METHOD]))
     for name, how in {name: degradation_named(name) for name in asked.degrade.split(",")}.items():
         scored = defaultdict(list)

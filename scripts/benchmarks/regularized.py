@@ -1,6 +1,6 @@
-"""Repeat the experiments of Nasonov (2011) on four of scikit-image's photographs, for docs/regularized.md.
+"""Repeat the experiments of Nasonov (2011) on four of scikit-image's photographs.
 
-Figures are means over the photographs, and gains are in dB of PSNR. benchmark_quality.py scores video.
+Figures are means over the photographs, and gains are in dB of PSNR. quality.py scores video.
 """
 
 import argparse
@@ -13,6 +13,7 @@ from scipy import ndimage
 from skimage import color, data
 
 from streamsr.extension import registry
+from streamsr.media.psnr import psnr
 from streamsr.plugin import MotionField, Plane, Setup, View, Workers
 from streamsr_regularized.camera import Samples
 from streamsr_regularized.edges import edge_width
@@ -53,9 +54,8 @@ def shrink(picture: Plane, scale: int, noise: float = 0) -> Plane:
     return np.rint(small + np.random.default_rng(0).normal(0, noise, small.shape)).astype("f4")
 
 
-def psnr(result: Plane, truth: Plane) -> float:
-    error = (result.clip(0, 255) - truth)[BORDER:-BORDER, BORDER:-BORDER]
-    return float(10 * np.log10(255**2 / np.mean(error**2)))
+def score(result: Plane, truth: Plane) -> float:
+    return psnr(result.clip(0, 255), truth, border=BORDER)
 
 
 def started(kind: registry.Kind, spec: str, scale: int) -> Callable[..., Plane]:
@@ -91,7 +91,10 @@ def resampling(truth: Plane) -> Readings:
             small = shrink(truth, scale, noise)
             for name, spec in (("thesis", f"btv:{THESIS}"), ("default", "btv")):
                 result, title = started("methods", spec, scale)(small, 0), f"{name} noise {noise} x{scale}"
-                yield f"{title} gain", psnr(result, truth) - psnr(interpolate(small, scale, "bicubic"), truth)
+                yield (
+                    f"{title} gain",
+                    score(result, truth) - score(interpolate(small, scale, "bicubic"), truth),
+                )
                 yield f"{title} gssim", global_ssim(result, truth)
 
 
@@ -99,7 +102,7 @@ def fusion(truth: Plane) -> Readings:
     for error in (0, 0.5):
         views = burst(truth, 8, error)
         for name, spec in (("thesis", f"btv-multi:{THESIS},refine=false"), ("default", "btv-multi")):
-            many, one = (psnr(started("methods", spec, 2)(some), truth) for some in (views, views[:1]))
+            many, one = (score(started("methods", spec, 2)(some), truth) for some in (views, views[:1]))
             yield f"{name} error {error} gain over one frame", many - one
 
 
@@ -123,21 +126,21 @@ def median(truth: Plane) -> Readings:
         for average, sigma in (("mean", 0.8), ("median", 0.6), ("weighted-median", 0.8)):
             result = interpolate(views[0].luma, 2, "bicubic")
             average_into(result, samples, sigma, average, WORKERS)
-            yield f"error {error} {average}", psnr(result, truth)
+            yield f"error {error} {average}", score(result, truth)
     result = started("methods", "weighted-median:guided=false,sigma=0.4,blur=0.4", 2)(views)
-    yield "deblurred", psnr(result, truth)
-    yield "default", psnr(started("methods", "weighted-median", 2)(views), truth)
-    yield "bicubic", psnr(interpolate(views[0].luma, 2, "bicubic"), truth)
+    yield "deblurred", score(result, truth)
+    yield "default", score(started("methods", "weighted-median", 2)(views), truth)
+    yield "bicubic", score(interpolate(views[0].luma, 2, "bicubic"), truth)
 
 
 def blending(truth: Plane) -> Readings:
     small = shrink(truth, 2)
     for how in ("bicubic", "sinc"):
-        yield how, psnr(interpolate(small, 2, how), truth)
+        yield how, score(interpolate(small, 2, how), truth)
     for slack in (1, 1.2):
         yield (
             f"slack {slack}",
-            psnr(started("methods", f"tv-blend:sharp=sinc,slack={slack}", 2)(small, 0), truth),
+            score(started("methods", f"tv-blend:sharp=sinc,slack={slack}", 2)(small, 0), truth),
         )
 
 
@@ -163,7 +166,7 @@ def deringing(truth: Plane) -> Readings:
         *(f"form={form},texture=0" for form in ("global", "block", "strip")),
     ):
         result, name = started("filters", f"dering:{spec}", 2)(rung, small), spec or "default"
-        yield f"{name} gain", psnr(result, truth) - psnr(rung, truth)
+        yield f"{name} gain", score(result, truth) - score(rung, truth)
         yield f"{name} variation", total_variation(result) / total_variation(small) / 2
         yield f"{name} change of level", gauge.level(gauge.ratio(result)) - gauge.level(gauge.ratio(rung))
         yield f"{name} halo ssim", BasicEdges()(result, truth, 2)["Halo SSIM"]

@@ -22,6 +22,7 @@ from unittest import mock
 import av
 import psutil
 from av.video.reformatter import VideoReformatter
+from clips import load_frames, write_clip
 
 from streamsr import Upscaler
 from streamsr.pipeline.pipeline import Pipeline
@@ -49,12 +50,6 @@ for _ in sys.stdin:
     for _ in range(3): network.upsample(picture)
     print((time.perf_counter() - start) / 3, flush=True)
 """
-
-
-def load_frames(video: Path, width: int, height: int, count: int = 40) -> list[av.VideoFrame]:
-    with av.open(video) as container:
-        decoded = islice(container.decode(video=0), count)
-        return [frame.reformat(width, height, "yuv420p", interpolation="AREA") for frame in decoded]
 
 
 def seconds(work: Callable[[], object]) -> float:
@@ -145,14 +140,10 @@ def stages(options: argparse.Namespace) -> None:
     print("Shares:", ", ".join(f"{stage} {time / whole:.0%}" for stage, time in spent.most_common()))
 
 
-def write_clip(frames: Sequence[av.VideoFrame], count: int, path: Path) -> Path:
-    with av.open(path, "w") as container:
-        stream = container.add_stream("libx264", 30, options={"preset": "veryfast", "crf": "20"})
-        stream.width, stream.height = frames[0].width, frames[0].height
-        for frame in islice(cycle([*frames, *frames[-2:0:-1]]), count):
-            container.mux(stream.encode(av.VideoFrame.from_ndarray(frame.to_ndarray(), format="yuv420p")))
-        container.mux(stream.encode())
-    return path
+def h264_clip(frames: Sequence[av.VideoFrame], count: int, path: Path) -> Path:
+    """Write `count` frames, playing these forwards and backwards."""
+    repeated = islice(cycle([*frames, *frames[-2:0:-1]]), count)
+    return write_clip(path, enumerate(repeated), "libx264", 30, preset="veryfast", crf="20")
 
 
 def peak_megabytes(command: list[Any]) -> float:
@@ -179,8 +170,8 @@ def whole_command(options: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder, frames = Path(name), load_frames(options.video, 960, 540)
         small = load_frames(options.video, 640, 360)
-        clip, short, single = (write_clip(small, n, folder / f"{n}.mp4") for n in (900, 150, 1))
-        large = write_clip(frames, 300, folder / "large.mp4")
+        clip, short, single = (h264_clip(small, n, folder / f"{n}.mp4") for n in (900, 150, 1))
+        large = h264_clip(frames, 300, folder / "large.mp4")
 
         def ours(source: Path, *more: str) -> list[Any]:
             output = ["-o", folder / "out.mp4", "--overwrite", "--quiet"]
@@ -209,7 +200,7 @@ def whole_command(options: argparse.Namespace) -> None:
         print(f"--help: {time('help'):.2f} s. A whole run on one frame: {time('first'):.2f} s")
         cold = timer(ours(short, "--duration", "0.1"), NUMBA_CACHE_DIR=str(folder / "cache"))()
         print(f"A first run, compiling: {cold:.1f} s")
-        peaks = [peak_megabytes(ours(write_clip(frames, n, folder / "memory.mp4"))) for n in (120, 1200)]
+        peaks = [peak_megabytes(ours(h264_clip(frames, n, folder / "memory.mp4"))) for n in (120, 1200)]
         print(f"Peak memory for 1080p output: {peaks[0]:.0f} MB for 120 frames, {peaks[1]:.0f} MB for 1200")
 
 

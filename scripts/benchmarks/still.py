@@ -13,16 +13,19 @@ from statistics import fmean
 
 import av
 import numpy as np
+from clips import find_clips
 from PIL import Image
 
 from streamsr.analysis.degradations import DEGRADATIONS, Degradation, as_420, cut, degrade
+from streamsr.analysis.scores import BORDER
 from streamsr.extension import registry
+from streamsr.media.psnr import psnr
 from streamsr.sources.file.source import FileSource
 from streamsr.still.fusion import Fuser
 from streamsr.still.moment import Moment
 from streamsr.still.video import converted
 
-WIDTH, HEIGHT, LENGTH, BORDER = 240, 192, 30, 8
+WIDTH, HEIGHT, LENGTH = 240, 192, 30
 METHODS = ("robust", "refined", "btv-multi", "closed-form", "inla")
 
 
@@ -42,11 +45,8 @@ def moment_and_truth(
     return moment, converted(truths[middle]).picture
 
 
-def psnr(picture: Image.Image, truth: Image.Image) -> float:
-    error = (np.asarray(picture.convert("F")) - np.asarray(truth.convert("F")))[
-        BORDER:-BORDER, BORDER:-BORDER
-    ]
-    return 10 * np.log10(255**2 / np.mean(error**2))
+def score(image: Image.Image, truth: Image.Image) -> float:
+    return psnr(np.asarray(image.convert("F")), np.asarray(truth.convert("F")), border=BORDER)
 
 
 def main() -> None:
@@ -60,12 +60,12 @@ def main() -> None:
     asked = parser.parse_args()
     logging.disable(logging.WARNING)
 
-    clips = [middle_of(clip) for clip in sorted(asked.folder.iterdir())]
+    clips = [middle_of(clip) for clip in find_clips(asked.folder)]
     cases = [[moment_and_truth(c, asked.scale, DEGRADATIONS[name]) for c in clips] for name in asked.degrade]
 
     def scores(method: str, frames: int) -> list[float]:
         fuse = Fuser(asked.scale, method, motion=asked.motion, threads=1)
-        return [fmean(psnr(fuse(moment, frames)[0], truth) for moment, truth in case) for case in cases]
+        return [fmean(score(fuse(moment, frames)[0], truth) for moment, truth in case) for case in cases]
 
     baseline = scores("lanczos", 1)
     print(f"{'':24}" + "".join(f"{name:>9}" for name in (*asked.degrade, "mean")))
