@@ -76,7 +76,11 @@ def _root(
 def _run(arguments: list[str]) -> int:
     app = typer.Typer(cls=_Commands, add_completion=False, rich_markup_mode=None, context_settings=_SETTINGS)
     app.callback()(_root)
-    status = typer.main.get_command(app).main(arguments or ["--help"], "streamsr", standalone_mode=False)
+    try:
+        status = typer.main.get_command(app).main(arguments or ["--help"], "streamsr", standalone_mode=False)
+    except typer.Abort as abort:
+        # Typer turns any EOFError into this, and its prompts do the same with Ctrl-C.
+        raise abort.__context__ or StreamSRError("the command gave up.") from None
     return status if isinstance(status, int) else 0
 
 
@@ -98,7 +102,7 @@ def main() -> NoReturn:
     except StreamSRError as error:
         say(str(error))
         status = 2 if isinstance(error, UsageError) else 1
-    except (KeyboardInterrupt, typer.Abort):
+    except KeyboardInterrupt:
         status = 128 + signal.SIGINT
     except Exception as error:
         if os.environ.get("STREAMSR_DEBUG"):

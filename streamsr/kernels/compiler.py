@@ -14,6 +14,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import event
 
+from streamsr.kernels.cache import enable_caching
+
 log = logging.getLogger(__name__)
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -34,7 +36,7 @@ def kernel(function: Function) -> Function:
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
         try:
             with suppress(RuntimeError):  # No folder is writable: compile on every run.
-                compiled.enable_caching()
+                enable_caching(compiled)
         finally:
             numba.config.CACHE_DIR = theirs
     return cast(Function, compiled)
