@@ -5,6 +5,7 @@ import math
 import secrets
 from collections import deque
 from collections.abc import Callable
+from concurrent.futures import CancelledError
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -52,10 +53,7 @@ def run_on(client: Client, batch: Batch, show: Callable[[Item, float], object]) 
                 item = waiting.popleft()
                 with batch.about(item):
                     active.append(_begin(client, item, batch.plan_for(item), workers))
-            # How each task has ended is looked at below.
-            with suppress(Exception):
-                pending = [future for file in active for future in file.futures]
-                wait(pending, _POLL_SECONDS, return_when="FIRST_COMPLETED")
+            _wait_for_any(client, [future for file in active for future in file.futures])
             for file in list(active):
                 with batch.about(file.item):
                     _advance(client, file)
@@ -75,6 +73,13 @@ def spans(missing: list[int], workers: int) -> list[range]:
     runs = groupby(enumerate(missing), lambda pair: (pair[0] * count // len(missing), pair[1] - pair[0]))
     members = ([index for _, index in run] for _, run in runs)
     return [range(run[0], run[-1] + 1) for run in members]
+
+
+def _wait_for_any(client: Client, futures: list[Future]) -> None:
+    """Return once one has ended, in whatever way, or it is time to show the progress."""
+    if futures:
+        with client.as_current(), suppress(TimeoutError, CancelledError):
+            wait(futures, _POLL_SECONDS, return_when="FIRST_COMPLETED")
 
 
 def _begin(client: Client, item: Item, plan: Plan, workers: int) -> _File:
