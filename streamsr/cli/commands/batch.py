@@ -8,6 +8,7 @@ import typer
 from streamsr.cli import flags
 from streamsr.cli.console import be_quiet
 from streamsr.cli.flags import flag
+from streamsr.cli.wildcards import expand
 from streamsr.errors import UsageError
 
 
@@ -57,5 +58,6 @@ def command(
         encoding=processing.encoding(),
         overwrite=overwrite,
     )
+    inputs = [Path(name) for name in expand(inputs)]
     if not carry_out(inputs, output, container, settings, workers=workers, scheduler=scheduler, quiet=quiet):
         raise typer.Exit(1)

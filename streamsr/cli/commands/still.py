@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from streamsr.cli import flags
 from streamsr.cli.console import be_quiet, say
+from streamsr.cli.wildcards import expand
 from streamsr.extension.options import spec_name
 from streamsr.extension.registry import DEFAULT_MOTION
 
@@ -46,6 +47,6 @@ def command(
     region = None if crop is None else parse_crop(crop)
     method = default_method() if method is None else method
     fuse = Fuser(scale, method, motion=motion, filters=filters or (), threads=threads)
-    fused = make_still(sources, output, fuse, at=at, frames=frames, crop=region, overwrite=overwrite)
+    fused = make_still(expand(sources), output, fuse, at=at, frames=frames, crop=region, overwrite=overwrite)
     if not quiet:
         say(f"wrote {output} from {fused} frame{'' if fused == 1 else 's'}, by {spec_name(method)}.")
