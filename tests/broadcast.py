@@ -8,11 +8,13 @@ from fractions import Fraction
 from itertools import count
 
 import av
+import pytest
 import zmq
 
 from streamsr.media.planes import planes_of
 from streamsr.sinks.sink import Delivery
 
+needs_ipc = pytest.mark.skipif(not zmq.has("ipc"), reason="this system has no ipc://")
 ANY_PORT = "tcp://127.0.0.1:0"
 PATIENCE = 60
 # Luma, Cb and Cr of pure red in limited-range BT.601.

@@ -1,6 +1,7 @@
 """The addresses that streamsr listens on and subscribes to."""
 
 import ipaddress
+import os
 import re
 from dataclasses import dataclass
 
@@ -46,6 +47,7 @@ def parse_endpoint(text: str) -> Address | str:
     """The address of a tcp:// endpoint, or the path of an ipc:// one. Either may have `zmq+` in front."""
     scheme, _, rest = text.removeprefix("zmq+").partition("://")
     if scheme == "ipc" and rest not in ("", "*"):
+        _check_ipc(rest)
         return rest
     if "@" in text:
         raise UsageError("a ZeroMQ endpoint takes no user name or password. Use CURVE keys instead.")
@@ -56,3 +58,14 @@ def parse_endpoint(text: str) -> Address | str:
             "or ipc://PATH."
         )
     return address
+
+
+def _check_ipc(path: str) -> None:
+    import zmq  # Only here: the preview and the command's help need no ZeroMQ.
+
+    if not zmq.has("ipc"):
+        raise UsageError("this system has no ipc://. Use tcp://127.0.0.1:PORT.")
+    if len(os.fsencode(path)) > zmq.IPC_PATH_MAX_LEN:
+        raise UsageError(
+            f"an ipc:// path may have at most {zmq.IPC_PATH_MAX_LEN} bytes. Choose a shorter one."
+        )

@@ -8,10 +8,10 @@ from importlib import import_module
 from pathlib import Path
 
 import zmq
-from zmq.auth.thread import ThreadAuthenticator
 
 from streamsr.errors import OutputError, UsageError
 from streamsr.net import certificates
+from streamsr.net.admission import admit_only
 from streamsr.net.endpoints import Address, parse_endpoint
 from streamsr.net.wire import pack_header
 from streamsr.sinks.bgr import BgrConverter, encode_jpeg
@@ -53,11 +53,7 @@ class Publisher:
             context = zmq.Context()
             resources.callback(context.term)
             if clients is not None:
-                known = _KnownClients(clients)
-                authenticator = ThreadAuthenticator(context)
-                authenticator.start()
-                resources.callback(authenticator.stop)
-                authenticator.configure_curve_callback(credentials_provider=known)
+                admit_only(clients, context)
             # XPUB is PUB that also reports subscriptions.
             self._socket = resources.enter_context(context.socket(zmq.XPUB))
             self._socket.sndhwm, self._socket.linger = _QUEUED_FRAMES, _LINGER_MS
@@ -126,28 +122,8 @@ class Publisher:
         return self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
 
 
-class _KnownClients:
-    """Answers the authenticator."""
-
-    def __init__(self, folder: Path) -> None:
-        self._folder, self._keys = folder, certificates.public_keys(folder)
-        self._warned = False
-
-    def callback(self, domain: str, key: bytes) -> bool:
-        if key not in self._keys and not self._warned:
-            self._warned = True
-            logger.warning("refused a subscriber whose key is not in %s.", self._folder)
-        return key in self._keys
-
-
 def _check_socket_file(name: str) -> None:
     """ZeroMQ deletes whatever has the name, be it a user's file or a running publisher's socket."""
-    if not zmq.has("ipc"):
-        raise UsageError("this system has no ipc://. Use tcp://127.0.0.1:PORT.")
-    if len(name.encode()) > zmq.IPC_PATH_MAX_LEN:
-        raise UsageError(
-            f"an ipc:// path may have at most {zmq.IPC_PATH_MAX_LEN} bytes. Choose a shorter one."
-        )
     path = Path(name)
     try:
         is_socket, is_taken = path.is_socket(), path.exists() or path.is_symlink()

@@ -2,6 +2,7 @@ import pytest
 
 from streamsr.errors import UsageError
 from streamsr.net.endpoints import Address, parse_endpoint
+from tests.broadcast import needs_ipc
 
 
 @pytest.mark.parametrize(
@@ -11,7 +12,7 @@ from streamsr.net.endpoints import Address, parse_endpoint
         ("zmq+tcp://camera.local:1", Address("camera.local", 1)),
         ("tcp://[::1]:80", Address("::1", 80)),
         ("tcp://*:5555", Address("*", 5555)),
-        ("ipc:///run/frames", "/run/frames"),
+        pytest.param("ipc:///run/frames", "/run/frames", marks=needs_ipc),
     ],
 )
 def test_endpoints_are_taken_apart(text, place):

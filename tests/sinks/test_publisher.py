@@ -1,3 +1,4 @@
+import asyncio
 import io
 import socket
 import time
@@ -15,9 +16,16 @@ from streamsr import Subscriber
 from streamsr.errors import InputError, OutputError, UsageError
 from streamsr.sinks.publisher import Publisher
 from streamsr.sinks.sink import Delivery
-from tests.broadcast import ANY_PORT, PATIENCE, closing_sink, delivery, playing, wait_until, yuv_frame
-
-needs_ipc = pytest.mark.skipif(not zmq.has("ipc"), reason="this system has no ipc://")
+from tests.broadcast import (
+    ANY_PORT,
+    PATIENCE,
+    closing_sink,
+    delivery,
+    needs_ipc,
+    playing,
+    wait_until,
+    yuv_frame,
+)
 
 
 @pytest.fixture
@@ -123,6 +131,23 @@ def test_ipc_never_replaces_a_file(tmp_path, monkeypatch):
     with pytest.raises(OutputError, match="not a socket"):
         Publisher("ipc://video.mp4", name="x")
     assert (tmp_path / "video.mp4").read_text() == "precious"
+
+
+@pytest.mark.parametrize("side", [lambda endpoint: Publisher(endpoint, name="x"), Subscriber])
+def test_both_sides_refuse_an_ipc_endpoint_that_cannot_work(side, monkeypatch):
+    with pytest.raises(UsageError, match="at most" if zmq.has("ipc") else "no ipc://"):
+        side("ipc://" + "x" * 200)
+    monkeypatch.setattr(zmq, "has", lambda capability: capability != "ipc")
+    with pytest.raises(UsageError, match="Use tcp://"):
+        side("ipc://frames")
+
+
+def test_checking_clients_needs_no_event_loop(keys, monkeypatch):
+    """Windows's loop cannot watch ZeroMQ's sockets."""
+    monkeypatch.setattr("asyncio.SelectorEventLoop.add_reader", asyncio.AbstractEventLoop.add_reader)
+    friend = {"key": "clients/friend.key_secret", "server_key": "server.key"}
+    with playing(Publisher(ANY_PORT, name="x", **keys)) as publisher:
+        assert next(Subscriber(publisher.endpoint, timeout=PATIENCE, **friend)).shape == (48, 64, 3)
 
 
 def test_binding_beyond_loopback_warns_unless_clients_are_checked(keys, caplog):
