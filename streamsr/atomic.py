@@ -9,8 +9,22 @@ from pathlib import Path
 from streamsr.errors import OutputError, StreamSRError
 
 
+def check_name(path: Path) -> None:
+    """Refuse a name that the system cannot even look up, such as one that is too long.
+
+    Call it before `Path.exists` and its like, which raise for such a name only until Python 3.13.
+    """
+    try:
+        path.lstat()
+    except (FileNotFoundError, NotADirectoryError):
+        pass
+    except OSError as error:
+        raise OutputError(f"cannot write {path}: {error.strerror}.") from error
+
+
 def check_target(path: Path, *, overwrite: bool, inputs: Iterable[Path] = ()) -> None:
     """Refuse a name that is an input, is taken, or cannot be written."""
+    check_name(path)
     try:
         if path.exists() and any(source.exists() and path.samefile(source) for source in inputs):
             raise OutputError(f"{path} is also the input. Choose another name.")

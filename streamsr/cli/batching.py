@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from streamsr.atomic import check_name
 from streamsr.cli.console import console, printable, say
 from streamsr.cli.progress import progress
 from streamsr.cli.signals import orderly_signals
@@ -31,6 +32,7 @@ def carry_out(
     settings.recipe.check()
     if settings.encoding.codec:
         encoder_options(find_encoder(settings.encoding.codec), settings.encoding)
+    check_name(folder)
     if folder.exists() and not folder.is_dir():
         raise OutputError(f"{folder} is a file, not a folder. Choose another name.")
     batch = Batch(find_items(inputs, folder, container), settings)

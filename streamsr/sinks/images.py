@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 import av
 
+from streamsr.atomic import check_name
 from streamsr.errors import OutputError, UsageError
 from streamsr.settings import Encoding
 from streamsr.sinks.sink import Delivery
@@ -93,6 +94,7 @@ class PictureFolderSink:
 
     def _check(self, inputs: Sequence[Path], own: set[Path | None]) -> None:
         folder = self._folder
+        check_name(folder)
         if not folder.exists():
             if not folder.parent.is_dir():
                 raise OutputError(f"cannot write {folder}: there is no folder {folder.parent}.")

@@ -24,6 +24,11 @@ _SCHEMES: dict[str, Kind] = {
 }
 
 
+def is_named_pipe(path: str | Path) -> bool:
+    # Until Python 3.13, `is_fifo` raises for a name that is too long. Opening it says so more clearly.
+    return os.path.exists(path) and Path(path).is_fifo()  # noqa: PTH110
+
+
 def kind_of(source: str) -> Kind:
     """A name that exists as a file is that file, whatever it looks like."""
     if source == "-":
@@ -50,7 +55,7 @@ def open_source(source: str, selection: Selection, access: Access, *, loop: bool
         raise UsageError("--server-key needs a zmq+tcp:// source.")
     if kind in ("camera", "zeromq") and selection.start:
         raise UsageError("--start needs a file: a live source cannot be wound forward.")
-    if loop and (kind != "file" or Path(source).is_fifo()):
+    if loop and (kind != "file" or is_named_pipe(source)):
         raise UsageError("--loop needs a file or a folder of pictures.")
     endless = replace(selection, duration=None)
     if loop:

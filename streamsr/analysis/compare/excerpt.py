@@ -17,6 +17,7 @@ from streamsr.media.source_info import SourceInfo
 from streamsr.quantities import Crop
 from streamsr.settings import Selection
 from streamsr.sources.file.source import FileSource
+from streamsr.sources.locate import is_named_pipe
 
 log = logging.getLogger(__name__)
 
@@ -50,8 +51,8 @@ class Excerpt:
         self.against, self._selection = against, selection
         if scale is not None:
             check_scale(scale)
-        is_piped = source.is_fifo() or (source == Path("-") and not source.exists())
-        if isinstance(against, Path) and (is_piped or against.is_fifo()):
+        is_piped = is_named_pipe(source) or (source == Path("-") and not source.exists())
+        if isinstance(against, Path) and (is_piped or is_named_pipe(against)):
             raise UsageError("scoring against a truth takes two files, not a pipe.")
         whole = None if is_piped else _describe(source)
         self.whole_file_frames = whole.frames if whole else None

@@ -1,5 +1,6 @@
 """Many files with one set of settings."""
 
+import os
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import replace
@@ -20,7 +21,7 @@ class Batch:
         self.items, self._settings = items, settings
         self.current: Item | None = None  # What messages are about.
         for item in self.waiting():
-            if item.output.is_file() and not settings.overwrite:
+            if os.path.isfile(item.output) and not settings.overwrite:  # noqa: PTH113 - It never raises.
                 item.status = "already done"
                 _tidy(item.output)
 
