@@ -1,6 +1,7 @@
 import pytest
 from hypothesis import settings
 
+from tests.mock_camera import mock_camera, mock_camera_library  # noqa: F401 - Fixtures.
 from tests.programs import skip_without
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)

@@ -10,7 +10,7 @@ import numpy as np
 from streamsr.settings import Encoding, Selection
 from streamsr.sinks.file import open_file_sink
 from streamsr.sinks.sink import Delivery
-from streamsr.sources.file.source import FileSource
+from streamsr.sources.locate import open_source
 
 PATTERN = "-f lavfi -i testsrc2=s=64x48:r=25:d=1"
 # Dark and silent, but for a flash and a beep at 2 s.
@@ -33,16 +33,16 @@ def probe(path):
 
 
 def read(path, **selection):
-    with closing(FileSource(path, Selection(**selection))) as source:
+    with closing(open_source(path, Selection(**selection))) as source:
         return source.info, list(source.frames())
 
 
 def copy(path, target, encoding=None, *, overwrite=False, complete=True, **selection):
     """From source to sink, with no upscaling between."""
-    with closing(FileSource(path, Selection(**selection))) as source:
+    with closing(open_source(path, Selection(**selection))) as source:
         size = source.info.width, source.info.height
         sink = open_file_sink(
-            target, source.info, size, encoding or Encoding(), overwrite=overwrite, carry=source
+            target, source.info, size, encoding or Encoding(), overwrite=overwrite, carry=source.passthrough
         )
         finished = False
         try:

@@ -60,22 +60,27 @@ def web_server(answer, tls=None):
 
 def motion_jpeg(frames=10**9, rate=20, then=lambda request: None):
     """Answers like a network camera that looks at something red."""
-    picture = io.BytesIO()
-    Image.new("RGB", (96, 64), "red").save(picture, "JPEG")
-    part = b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % picture.tell()
 
     def answer(request):
         request.send_response(200)
         request.send_header("Content-Type", "multipart/x-mixed-replace; boundary=frame")
         request.end_headers()
-        began = time.monotonic()
-        for index in range(frames):
-            if request.server.closing.wait(max(0, began + index / rate - time.monotonic())):
-                return
-            request.wfile.write(part + picture.getvalue() + b"\r\n")
-        then(request)
+        send_jpegs(request, frames, rate)
+        if not request.server.closing.is_set():
+            then(request)
 
     return answer
+
+
+def send_jpegs(request, frames, rate):
+    jpeg = io.BytesIO()
+    Image.new("RGB", (96, 64), "red").save(jpeg, "JPEG")
+    part = b"--frame\r\nContent-Type: image/jpeg\r\nContent-Length: %d\r\n\r\n" % jpeg.tell()
+    began = time.monotonic()
+    for index in range(frames):
+        if request.server.closing.wait(max(0, began + index / rate - time.monotonic())):
+            return
+        request.wfile.write(part + jpeg.getvalue() + b"\r\n")
 
 
 def silence(request):

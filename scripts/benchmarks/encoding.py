@@ -29,7 +29,7 @@ from streamsr.media.psnr import psnr
 from streamsr.settings import Encoding
 from streamsr.sinks.file import open_file_sink
 from streamsr.sinks.sink import Delivery
-from streamsr.sources.file.source import FileSource
+from streamsr.sources.locate import open_source
 
 ENCODINGS = {
     "ffv1 (lossless)": Encoding("ffv1"),
@@ -44,7 +44,7 @@ def mean_psnr(frames: Iterable[av.VideoFrame], truth: Iterable[av.VideoFrame]) -
 
 
 def measure(clip: Path, count: int, target: Path) -> dict[str, tuple[float, float, float]]:
-    with closing(FileSource(clip)) as source:
+    with closing(open_source(clip)) as source:
         pairs = degrade(as_420(islice(source.frames(), count)), 2, degradation_named("bicubic"))
         small, truth = zip(*pairs, strict=True)
     size = truth[0].width, truth[0].height
@@ -63,7 +63,7 @@ def measure(clip: Path, count: int, target: Path) -> dict[str, tuple[float, floa
             sink.write(Delivery(frame, small[index], index, 0.0))
         sink.close(True)
         cost = (time.process_time() - began) / upscaling
-        with closing(FileSource(target)) as written:
+        with closing(open_source(target)) as written:
             gain = mean_psnr(written.frames(), truth) - lanczos
         figures[name] = gain, 8 * target.stat().st_size / (len(large) * size[0] * size[1]), cost
     return figures

@@ -22,7 +22,7 @@ from streamsr import StreamSRError
 from streamsr.analysis.compare.trial import Trial
 from streamsr.analysis.degradations import DEGRADATIONS, Degradation, as_420, degradation_named, degrade
 from streamsr.extension import registry
-from streamsr.sources.file.source import FileSource
+from streamsr.sources.locate import open_source
 
 Figures = dict[str, float | None]
 
@@ -34,7 +34,7 @@ SAMPLING = 10
 def score(clip: Path, how: Degradation, asked: argparse.Namespace) -> dict[str, Figures]:
     settings = {"motion": asked.motion, "filters": asked.filter, "threads": 1}
     trial = Trial(asked.method or [registry.DEFAULT_METHOD], asked.scale, with_ssim=asked.ssim, **settings)
-    with closing(FileSource(clip)) as source:
+    with closing(open_source(clip)) as source:
         pairs = degrade(as_420(islice(source.frames(), asked.frames)), asked.scale, how)
         for count, (small, truth) in enumerate(pairs, 1):
             pictures = trial.add(small, truth)

@@ -26,7 +26,7 @@ from clips import load_frames, write_clip
 
 from streamsr import Upscaler
 from streamsr.pipeline.pipeline import Pipeline
-from streamsr.sources.file.source import FileSource
+from streamsr.sources.locate import open_source
 
 STREAMSR = [sys.executable, "-m", "streamsr"]
 STAGES = {
@@ -161,7 +161,7 @@ def peak_megabytes(command: list[Any]) -> float:
 
 def decode_and_upscale(clip: Path, method: str) -> float:
     """Frames a second through the real pipeline, into a sink that does nothing."""
-    pipeline = Pipeline(FileSource(clip), Upscaler(2, method), viewers={"none": mock.Mock(write=id)})
+    pipeline = Pipeline(open_source(clip), Upscaler(2, method), viewers={"none": mock.Mock(write=id)})
     time = seconds(pipeline.run)
     return pipeline.statistics.frames_out / time
 

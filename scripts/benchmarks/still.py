@@ -20,7 +20,7 @@ from streamsr.analysis.degradations import DEGRADATIONS, Degradation, as_420, cu
 from streamsr.analysis.scores import BORDER
 from streamsr.extension import registry
 from streamsr.media.psnr import psnr
-from streamsr.sources.file.source import FileSource
+from streamsr.sources.locate import open_source
 from streamsr.still.fusion import Fuser
 from streamsr.still.moment import Moment
 from streamsr.still.video import converted
@@ -30,7 +30,7 @@ METHODS = ("robust", "refined", "btv-multi", "closed-form", "inla")
 
 
 def middle_of(clip: Path) -> list[av.VideoFrame]:
-    with closing(FileSource(clip)) as source:
+    with closing(open_source(clip)) as source:
         width, height = min(WIDTH, source.info.width), min(HEIGHT, source.info.height)
         left, top = (source.info.width - width) // 4 * 2, (source.info.height - height) // 4 * 2
         return [cut(frame, left, top, width, height) for frame in as_420(islice(source.frames(), LENGTH))]

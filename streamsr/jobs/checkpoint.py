@@ -14,7 +14,7 @@ from streamsr.sinks.unfinished import writing
 from streamsr.sinks.video.encoder import VideoEncoder
 from streamsr.sinks.video.file import VideoFileSink
 from streamsr.sinks.y4m import Y4mSink
-from streamsr.sources.file.source import FileSource
+from streamsr.sources.source import SeekableSource
 
 
 class Saver(ABC):
@@ -64,7 +64,7 @@ class PacketSaver(Saver):
         folder: Path,
         job: str,
         target: Path,
-        source: FileSource,
+        source: SeekableSource,
         encoder: VideoEncoder,
         file: VideoFileSink | None = None,
     ) -> None:

@@ -13,7 +13,7 @@ from streamsr.extension.options import options_of, spec_name
 from streamsr.pipeline.plan import Plan
 from streamsr.pipeline.upscale_stage import Recipe
 from streamsr.sinks.video.codecs import find_encoder
-from streamsr.sources.file.picture_reader import is_picture
+from streamsr.sources.file.sequence_reader import is_picture
 
 # Reading all of a film would delay the start, so this many pieces of it are hashed.
 _PIECES, _PIECE_BYTES = 16, 1 << 16

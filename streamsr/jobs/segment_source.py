@@ -10,7 +10,7 @@ import av
 
 from streamsr.jobs.segments import Seam, Segment
 from streamsr.media.planes import planes_of
-from streamsr.sources.file.source import FileSource, frame_time
+from streamsr.sources.source import SeekableSource, frame_time
 
 # Frames that are upscaled and thrown away before the first that counts: time, against a visible seam.
 # Very slow pans need the most: see scripts/benchmarks/warm_up.py.
@@ -26,7 +26,7 @@ class Stretch:
 
     def __init__(
         self,
-        source: FileSource,
+        source: SeekableSource,
         seconds: int,
         prime: Callable[[av.VideoFrame], object],
         *,
@@ -34,7 +34,7 @@ class Stretch:
         first: int = 0,
         until: int | None = None,
     ) -> None:
-        self.info = source.info
+        self.info, self.passthrough, self.dropped = source.info, source.passthrough, 0
         self.seams: dict[int, Seam] = {}  # Each is here before the next segment's first frame is yielded.
         self._source, self._seconds, self._prime = source, seconds, prime
         self._first, self._until = done[-1].index + 1 if done else first, until
@@ -42,13 +42,14 @@ class Stretch:
         self._damaged = sum(segment.seam.damaged for segment in done)
         self._sees_all = not first and until is None
         self._is_interrupted = False
-        source.reports_damage = False
 
     def index_of(self, frame: av.VideoFrame) -> int:
         return max(0, (frame_time(frame) - self._source.start) // self._seconds)
 
     def frames(self) -> Iterator[av.VideoFrame]:
-        previous, frames = self._arrive() if self._first else (None, self._source.frames())
+        previous, frames = (
+            self._arrive() if self._first else (None, self._source.frames(warn_of_damage=False))
+        )
         self._follows = None if previous is None else fingerprint(previous)
         self._counted = self._source.damaged if self._first else 0
         current = None
@@ -104,8 +105,8 @@ class Stretch:
         self, time: Fraction, visit: Callable[[av.VideoFrame], object]
     ) -> tuple[av.VideoFrame | None, Iterator[av.VideoFrame] | None]:
         """Visit the frames from `time` up to the first segment. Return the last, and the rest if any."""
-        self._source.jump(time)
-        last, frames = None, self._source.frames()
+        self._source.seek(time)
+        last, frames = None, self._source.frames(warn_of_damage=False)
         for frame in frames:
             if self._is_interrupted:
                 break

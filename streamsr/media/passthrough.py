@@ -3,6 +3,8 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from pathlib import Path
+from typing import Protocol
 
 import av
 from av.container import InputContainer
@@ -20,3 +22,21 @@ class PassthroughStreams:
     is_cut: bool
     take: Callable[[], tuple[int, av.Packet] | None]  # The next packet and its stream, if there is one yet.
     close: Callable[[], None]
+
+
+class PassthroughInput(Protocol):
+    """The file behind a source, from which an output takes over all but the frames."""
+
+    @property
+    def path(self) -> Path | None:
+        """None if it has no name on this machine."""
+
+    @property
+    def bits(self) -> int:
+        """The bit depth of its video."""
+
+    @property
+    def has_audio_or_subtitles(self) -> bool: ...
+
+    def open_streams(self) -> PassthroughStreams | None:
+        """Ask before reading frames, since a pipe cannot go back. An image sequence has none."""

@@ -24,7 +24,7 @@ def open_input(
     *,
     decoder_options: Mapping[str, str] | None = None,
     format: str | None = None,
-    timeout: float | None = None,
+    timeout: float | tuple[float | None, float | None] | None = None,
     io_open: Callable[..., Any] | None = None,
 ) -> InputContainer:
     """`av.open` for reading. Options that do not apply are ignored, and badly encoded tags are mended."""

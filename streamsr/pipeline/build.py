@@ -15,7 +15,6 @@ from streamsr.pipeline.statistics import Statistics
 from streamsr.pipeline.upscale_stage import Enlarger, is_slow
 from streamsr.sinks.file import FileSink, default_output, open_file_sink
 from streamsr.sinks.sink import Sink
-from streamsr.sources.file.source import FileSource
 from streamsr.sources.locate import kind_of, open_source
 from streamsr.sources.source import Source
 
@@ -36,7 +35,7 @@ class Run:
             raise UsageError("say where the result should go: -o FILE, --preview or --publish ENDPOINT.")
         self.statistics = Statistics()
         with ExitStack() as undo:
-            source = open_source(plan.source, plan.selection, plan.access, loop=plan.loop)
+            source = open_source(plan.source, plan.selection, access=plan.access, loop=plan.loop)
             undo.callback(source.close)
             self.info = source.info
             self.live = self.info.live or plan.paced
@@ -101,7 +100,7 @@ class Run:
             self.enlarger.size,
             self.plan.encoding,
             overwrite=self.plan.overwrite,
-            carry=source if isinstance(source, FileSource) else None,
+            carry=source.passthrough,
             recording=self.live,
             unfinished=unfinished,
         )

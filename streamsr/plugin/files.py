@@ -14,7 +14,7 @@ from streamsr.media.arrays import Plane
 if TYPE_CHECKING:
     import av
 
-    from streamsr.sources.file.source import FileSource
+    from streamsr.sources.source import SeekableSource
 
 # A larger photograph is reduced by a whole factor, which bounds memory.
 _MOST_PIXELS = 40_000_000
@@ -48,17 +48,17 @@ class VideoCopier:
     def __init__(self, path: Path, multiple: int = 1) -> None:
         from streamsr.quantities import Crop
         from streamsr.settings import Selection
-        from streamsr.sources.file.source import FileSource
+        from streamsr.sources.locate import open_source
 
         _check_rereadable(path)
-        self._source = FileSource(path)
+        self._source = open_source(Path(path))
         whole = self._source.info.width, self._source.info.height
         self.size = width, height = whole[0] - whole[0] % multiple, whole[1] - whole[1] % multiple
         if self.size != whole:
             self.close()
             if not width or not height:
                 raise InputError(f"{path} is smaller than {multiple}x{multiple}.")
-            self._source = FileSource(path, Selection(crop=Crop(width=width, height=height, x=0, y=0)))
+            self._source = open_source(Path(path), Selection(crop=Crop(width=width, height=height, x=0, y=0)))
 
     def frames(self) -> Iterator["av.VideoFrame"]:
         return self._source.frames()
@@ -80,7 +80,7 @@ class VideoCopier:
 
         source, complete = self._source, False
         sink = open_file_sink(
-            target, source.info, size, Encoding(codec, crf), overwrite=overwrite, carry=source
+            target, source.info, size, Encoding(codec, crf), overwrite=overwrite, carry=source.passthrough
         )
         try:
             yield lambda frame: sink.write(Delivery(frame, frame, 0, 0.0))
@@ -123,15 +123,15 @@ def _read_picture(path: Path) -> Plane | None:
     return luma.clip(0, 255, out=luma)
 
 
-def _open_near(path: Path, since: float) -> "FileSource":
+def _open_near(path: Path, since: float) -> "SeekableSource":
     from streamsr.settings import Selection
-    from streamsr.sources.file.source import FileSource
+    from streamsr.sources.locate import open_source
 
-    source = FileSource(path)
+    source = open_source(Path(path))
     start = since - float(source.start) - _SEEK_MARGIN
     if start > 0:
         with suppress(UsageError):  # Past the end, where only reading on finds the last frame.
-            later = FileSource(path, Selection(start=start))
+            later = open_source(Path(path), Selection(start=start))
             source.close()
             return later
     return source

@@ -15,8 +15,8 @@ from streamsr.sinks.video.file import VideoFileSink
 from streamsr.sinks.y4m import Y4mSink
 
 if TYPE_CHECKING:
+    from streamsr.media.passthrough import PassthroughInput
     from streamsr.media.source_info import SourceInfo
-    from streamsr.sources.file.source import FileSource
 
 log = logging.getLogger(__name__)
 
@@ -38,7 +38,7 @@ def open_file_sink(
     encoding: Encoding = Encoding(),  # noqa: B008
     *,
     overwrite: bool = False,
-    carry: "FileSource | None" = None,
+    carry: "PassthroughInput | None" = None,
     recording: bool = False,
     unfinished: Path | None = None,
 ) -> FileSink:
@@ -78,7 +78,7 @@ def open_file_sink(
             recording=recording,
             unfinished=unfinished,
         )
-    if carry and carry.has_sound_or_subtitles:
+    if carry and carry.has_audio_or_subtitles:
         log.warning("left out the audio and subtitles of %s: this output holds only pictures.", info.name)
     return sink
 

@@ -1,16 +1,17 @@
-"""From what the user typed to an open source."""
+"""The one way to open a source."""
 
 import os
 from dataclasses import replace
 from pathlib import Path
-from typing import Literal
+from typing import Literal, overload
 
 from streamsr.errors import UsageError
 from streamsr.net.addresses import scheme_of, without_secrets
 from streamsr.settings import Access, Selection
+from streamsr.sources.file.inputs import local_input
 from streamsr.sources.file.loop import LoopedSource
-from streamsr.sources.file.source import FileSource
-from streamsr.sources.source import Source
+from streamsr.sources.file.source import open_file
+from streamsr.sources.source import SeekableSource, Source
 
 Kind = Literal["file", "pipe", "camera", "network", "zeromq"]
 
@@ -22,6 +23,7 @@ _SCHEMES: dict[str, Kind] = {
     "zmq+tcp": "zeromq",
     "zmq+ipc": "zeromq",
 }
+_EVERYTHING, _USUAL_ACCESS = Selection(), Access()
 
 
 def is_named_pipe(path: str | Path) -> bool:
@@ -46,9 +48,24 @@ def kind_of(source: str) -> Kind:
     return _SCHEMES[scheme]
 
 
-def open_source(source: str, selection: Selection, access: Access, *, loop: bool = False) -> Source:
-    """A live or looped source leaves the duration to its reader, whose clock starts when it is ready."""
-    kind = kind_of(source)
+@overload
+def open_source(source: Path | Literal["-"], selection: Selection = ...) -> SeekableSource: ...
+@overload
+def open_source(
+    source: str | Path, selection: Selection = ..., *, access: Access = ..., loop: bool = ...
+) -> Source: ...
+def open_source(
+    source: str | Path,
+    selection: Selection = _EVERYTHING,
+    *,
+    access: Access = _USUAL_ACCESS,
+    loop: bool = False,
+) -> Source:
+    """Open a source and wait for its first frame. A string is read as a user types it; a Path is local.
+
+    A live or looped source leaves the duration to its reader, whose clock starts when it is ready.
+    """
+    kind = "file" if isinstance(source, Path) else kind_of(source)
     if kind != "camera" and (access.camera_size or access.camera_rate):
         raise UsageError("--camera-size and --camera-rate need a camera, such as camera:0.")
     if kind != "zeromq" and access.server_key:
@@ -56,25 +73,23 @@ def open_source(source: str, selection: Selection, access: Access, *, loop: bool
     if kind in ("camera", "zeromq") and selection.start:
         raise UsageError("--start needs a file: a live source cannot be wound forward.")
     if loop and (kind != "file" or is_named_pipe(source)):
-        raise UsageError("--loop needs a file or a folder of pictures.")
-    endless = replace(selection, duration=None)
+        raise UsageError("--loop needs a file or an image sequence.")
+    text, endless = str(source), replace(selection, duration=None)
     if loop:
-        return LoopedSource(lambda: FileSource(source, endless))
+        return LoopedSource(lambda: open_file(local_input(Path(source)), endless))
     if kind == "camera":
-        from streamsr.sources.live.camera import CameraSource, find_camera
+        from streamsr.sources.live.camera import find_camera
+        from streamsr.sources.live.capture import open_camera
 
-        camera = find_camera(source.partition(":")[2])
-        return CameraSource(
-            camera, endless, size=access.camera_size, rate=access.camera_rate, timeout=access.timeout
-        )
+        return open_camera(find_camera(text.partition(":")[2]), selection=endless, access=access)
     if kind == "network":
         from streamsr.sources.live.network import open_network
 
-        return open_network(source, selection, access.timeout)
+        return open_network(text, selection=selection, timeout=access.timeout)
     if kind == "zeromq":
         from streamsr.sources.live.zeromq import ZeroMQSource
 
         return ZeroMQSource(
-            source, endless, key=access.key, server_key=access.server_key, timeout=access.timeout
+            text, endless, key=access.key, server_key=access.server_key, timeout=access.timeout
         )
-    return FileSource(source, selection)
+    return open_file(local_input("-" if kind == "pipe" else Path(source)), selection)

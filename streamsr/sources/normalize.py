@@ -2,6 +2,8 @@
 
 import logging
 import struct
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 
@@ -20,16 +22,16 @@ from streamsr.sources.clock import Clock
 
 log = logging.getLogger(__name__)
 
-# Frames a second, for a source that does not say.
+# The frame rate of a source that does not state one.
 DEFAULT_RATE = Fraction(25)
 # The deinterlacer needs a few rows and columns in every plane.
 _SMALLEST_INTERLACED = 12
-# A picture whose shape changes by less than this factor is stretched, not given black bars. Where the codec
-# does not state the shape of its pixels, a change such as 16:9 to 4:3 is taken for a change of theirs.
-_STATED_SHAPE_CHANGE, _UNSTATED_SHAPE_CHANGE = 1.02, 1.4
+# A frame whose aspect ratio changes by less than this factor is stretched, not letterboxed. Where the codec
+# states no sample aspect ratio, a change such as 16:9 to 4:3 is taken for a change of that.
+_STATED_ASPECT_CHANGE, _UNSTATED_ASPECT_CHANGE = 1.02, 1.4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Kind:
     """All that the filters depend on. A frame of another kind gets a new chain."""
 
@@ -49,95 +51,84 @@ class _Kind:
         return (self.height, self.width) if self.is_sideways else (self.width, self.height)
 
 
-class Conformer:
-    """The first frame sets the size, format and colour of all. `info` exists once it has been pushed.
+class Normalizer:
+    """Gives all frames the size, format and colour that `first` sets, which `info` describes.
 
-    It takes over the frames that it is given. The selection's start and duration are left to the caller.
+    `first` is only examined. Frames that are normalized are taken over. The selection's start and duration
+    are left to the caller.
     """
 
-    info: SourceInfo
-    _clock: Clock
-
     def __init__(
-        self, name: str, selection: Selection, stream: VideoStream | None = None, rate: Fraction | None = None
+        self,
+        first: av.VideoFrame,
+        *,
+        name: str,
+        selection: Selection,
+        stream: VideoStream | None = None,
+        rate: Fraction | None = None,
     ) -> None:
-        self._name, self._selection, self._stream = name, selection, stream
+        check_input_size(first.width, first.height, name)
+        kind = _kind_of(first, selection, was_deinterlacing=False)
+        width, height = _cropped_size(kind.upright_size, selection, name)
+        aspect = Fraction((stream and stream.sample_aspect_ratio) or 1)
+        self._name, self._selection = name, selection
+        self._decoder = stream.codec_context if stream else None
         self._rate = Fraction(rate) if rate else _nominal_rate(stream)
-        self._kind: _Kind | None = None
+        self._size, self._layout = kind.upright_size, _yuv_layout(first.format)
+        self._colour = kind.colour.as_yuv()
+        self._began_interlaced = self._is_deinterlacing = kind.deinterlace
+        self._first_coded_aspect = self._coded_aspect() or 1
+        self._stored_aspect = aspect = aspect if Fraction(1, 100) < aspect < 100 else Fraction(1)
+        self._clock = Clock(first.time_base and Fraction(first.time_base), self._rate)
+        self._kind: _Kind | None = None  # What the chain is made for.
         self._chain: FilterChain[av.VideoFrame] | None = None
         self._last_pts: int | None = None
+        self.info = SourceInfo(
+            name=name,
+            width=width,
+            height=height,
+            rate=self._rate * (2 if kind.deinterlace else 1),
+            pixel_aspect=1 / aspect if kind.is_sideways else aspect,
+            chroma_siting=siting_of(first, stream),
+        )
+        with _converting(kind, name):
+            if has_transparency(first, stream):
+                log.warning("%s has an alpha channel, which is dropped.", name)
 
-    def push(self, frame: av.VideoFrame) -> list[av.VideoFrame]:
-        """The frames that are ready: one, or two for an interlaced frame, which are a frame late."""
-        kind, ready = self._kind_of(frame), []
-        try:
-            if self._kind is None:
-                self._begin(frame, kind)
+    def normalize(self, frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
+        """One frame for each, or two for an interlaced one, which come a frame late."""
+        for frame in frames:
+            yield from self._push(frame)
+        yield from self._flush()
+
+    def restart(self, stream: VideoStream | None) -> None:
+        """Continue elsewhere in the same video. What the first frame has settled stays."""
+        self._decoder = stream.codec_context if stream else None
+        self._kind, self._chain, self._last_pts = None, None, None
+        self._is_deinterlacing = self._began_interlaced
+        self._clock = Clock(self._clock.time_base, self._rate)
+
+    def _push(self, frame: av.VideoFrame) -> list[av.VideoFrame]:
+        kind, ready = _kind_of(frame, self._selection, was_deinterlacing=self._is_deinterlacing), []
+        with _converting(kind, self._name):
             self._clock.stamp(frame)
             kind.colour.tag(frame)
             if kind != self._kind:
                 check_input_size(frame.width, frame.height, self._name)
-                ready, self._kind = self.flush(), kind
+                ready = self._flush()
+                self._kind, self._is_deinterlacing = kind, kind.deinterlace
                 steps = self._steps(kind, frame.format)
                 self._chain = FilterChain(frame, steps) if steps else None
             return ready + self._finish(self._chain.push(frame) if self._chain else [frame])
-        except av.FFmpegError as error:
-            picture = f"{kind.width}x{kind.height} {kind.pixels}"
-            raise InputError(
-                f"cannot convert the {picture} picture of {self._name}: {error.strerror}."
-            ) from error
 
-    def flush(self) -> list[av.VideoFrame]:
-        """The frames still held, at the end of the stream."""
-        chain, self._chain = self._chain, None
-        if chain is None or self._kind is None:
-            return []
-        ready = self._finish(chain.push(None))
-        self._kind = _Kind(0, 0, "", self._colour, (), False)  # Matches no frame, so pushing may go on.
-        return ready
-
-    def restart(self, stream: VideoStream | None) -> None:
-        """Go on elsewhere in the same video. What the first frame has settled stays."""
-        self._stream, self._chain, self._last_pts = stream, None, None
-        self._kind = _Kind(0, 0, "", self._colour, (), self._began_interlaced)
-        self._clock = Clock(self._clock.time_base, self._rate)
-
-    def _kind_of(self, frame: av.VideoFrame) -> _Kind:
-        # The filter stays once it is needed: it lets progressive frames through.
-        flagged = frame.interlaced_frame or (self._kind is not None and self._kind.deinterlace)
-        wanted = {"auto": flagged, "on": True, "off": False}[self._selection.deinterlace]
-        deinterlace = wanted and min(frame.width, frame.height) >= _SMALLEST_INTERLACED
-        return _Kind(
-            frame.width, frame.height, frame.format.name, colour_of(frame), _turns(frame), deinterlace
-        )
-
-    def _begin(self, frame: av.VideoFrame, kind: _Kind) -> None:
-        check_input_size(frame.width, frame.height, self._name)
-        self._size = width, height = kind.upright_size
-        if crop := self._selection.crop:
-            if min(crop) < 0 or not (0 < crop.width <= width - crop.x and 0 < crop.height <= height - crop.y):
-                raise UsageError(f"the crop {crop} does not fit in {self._name}, which is {width}x{height}.")
-            width, height = crop.width, crop.height
-        self._layout = _yuv_layout(frame.format)
-        self._colour, self._began_interlaced = kind.colour.as_yuv(), kind.deinterlace
-        self._clock = Clock(frame.time_base and Fraction(frame.time_base), self._rate)
-        self._first_coded_aspect = self._coded_aspect() or 1
-        aspect = Fraction((self._stream and self._stream.sample_aspect_ratio) or 1)
-        self._stored_aspect = aspect = aspect if Fraction(1, 100) < aspect < 100 else Fraction(1)
-        self.info = SourceInfo(
-            self._name,
-            width,
-            height,
-            self._rate * (2 if kind.deinterlace else 1),
-            pixel_aspect=1 / aspect if kind.is_sideways else aspect,
-            chroma_siting=siting_of(frame, self._stream),
-        )
-        if has_transparency(frame, self._stream):
-            log.warning("%s has an alpha channel, which is dropped.", self._name)
+    def _flush(self) -> list[av.VideoFrame]:
+        """The frames that the filters still hold."""
+        chain, self._chain, self._kind = self._chain, None, None
+        return self._finish(chain.push(None)) if chain else []
 
     def _coded_aspect(self) -> Fraction:
-        """The shape of the pixels that the decoder is putting out now, or 0 if it does not say."""
-        return Fraction((self._stream and self._stream.codec_context.sample_aspect_ratio) or 0)
+        """The sample aspect ratio that the decoder is putting out now, or 0 if it does not say."""
+        return Fraction((self._decoder and self._decoder.sample_aspect_ratio) or 0)
 
     def _steps(self, kind: _Kind, pixels: av.VideoFormat) -> list[str]:
         layout, crop, steps = self._layout, self._selection.crop, []
@@ -165,13 +156,13 @@ class Conformer:
         return steps
 
     def _refit(self, kind: _Kind) -> list[str]:
-        """Bring a picture whose size has changed to the first one's, as a player's window would."""
+        """Bring a frame whose size has changed to the first one's, as a player's window would."""
         (width, height), (new_width, new_height) = self._size, kind.upright_size
         stated = self._coded_aspect()
         aspect = self._stored_aspect * (stated / self._first_coded_aspect or 1)
         shape = new_width * (1 / aspect if kind.is_sideways else aspect) / new_height
         widening = float(shape / (width * self.info.pixel_aspect / height))
-        if max(widening, 1 / widening) < (_STATED_SHAPE_CHANGE if stated else _UNSTATED_SHAPE_CHANGE):
+        if max(widening, 1 / widening) < (_STATED_ASPECT_CHANGE if stated else _UNSTATED_ASPECT_CHANGE):
             return [f"scale={width}:{height}:{CAREFUL_SCALING}"]
         inner = max(1, round(width * min(widening, 1))), max(1, round(height / max(widening, 1)))
         return [f"scale={inner[0]}:{inner[1]}:{CAREFUL_SCALING}", f"pad={width}:{height}:-1:-1"]
@@ -180,7 +171,7 @@ class Conformer:
         time_base, field = self._clock.time_base, self._clock.period // 2
         for frame in frames:
             pts = frame.pts or 0
-            if self._kind and self._kind.deinterlace:
+            if self._is_deinterlacing:
                 pts, frame.duration = round(pts * Fraction(frame.time_base or time_base) / time_base), field
             if self._last_pts is not None and pts <= self._last_pts:
                 pts = self._last_pts + max(1, field // 2)
@@ -188,6 +179,38 @@ class Conformer:
             frame.time_base = time_base
             self._colour.tag(frame)
         return frames
+
+
+def _kind_of(frame: av.VideoFrame, selection: Selection, *, was_deinterlacing: bool) -> _Kind:
+    # The filter stays once it is needed: it lets progressive frames through.
+    flagged = frame.interlaced_frame or was_deinterlacing
+    wanted = {"auto": flagged, "on": True, "off": False}[selection.deinterlace]
+    return _Kind(
+        width=frame.width,
+        height=frame.height,
+        pixels=frame.format.name,
+        colour=colour_of(frame),
+        turns=_turns(frame),
+        deinterlace=wanted and min(frame.width, frame.height) >= _SMALLEST_INTERLACED,
+    )
+
+
+def _cropped_size(size: tuple[int, int], selection: Selection, name: str) -> tuple[int, int]:
+    (width, height), crop = size, selection.crop
+    if crop is None:
+        return size
+    if min(crop) < 0 or not (0 < crop.width <= width - crop.x and 0 < crop.height <= height - crop.y):
+        raise UsageError(f"the crop {crop} does not fit in {name}, which is {width}x{height}.")
+    return crop.width, crop.height
+
+
+@contextmanager
+def _converting(kind: _Kind, name: str) -> Iterator[None]:
+    try:
+        yield
+    except av.FFmpegError as error:
+        frames = f"{kind.width}x{kind.height} {kind.pixels} frames"
+        raise InputError(f"cannot convert the {frames} of {name}: {error.strerror}.") from error
 
 
 def _nominal_rate(stream: VideoStream | None) -> Fraction:

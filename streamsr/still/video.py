@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from itertools import chain
 from pathlib import Path
+from typing import Literal
 
 import av
 import numpy as np
@@ -15,7 +16,7 @@ from streamsr.media.colour import LIMITED
 from streamsr.media.pictures import picture_of
 from streamsr.media.planes import planes_of, working_layout
 from streamsr.settings import Selection
-from streamsr.sources.file.source import FileSource
+from streamsr.sources.locate import open_source
 from streamsr.still.moment import Frame, Moment
 
 log = logging.getLogger(__name__)
@@ -30,13 +31,14 @@ _HDR_TRANSFERS = (16, 18)  # PQ and HLG, in ITU-T H.273.
 @contextmanager
 def video_moment(name: str, at: float, count: int) -> Iterator[Moment]:
     """The frame on screen `at` seconds in, with enough on either side to make up `count` alone."""
+    path: Path | Literal["-"] = "-" if name == "-" else Path(name)
     with ExitStack() as opened:
-        source = opened.enter_context(closing(FileSource(name)))
+        source = opened.enter_context(closing(open_source(path)))
         zero, rate = float(source.start), float(source.info.rate)
         start = at - _RATE_MARGIN * count / rate
         if start > 0 and Path(name).is_file():
             source.close()
-            source = opened.enter_context(closing(FileSource(name, Selection(start=start))))
+            source = opened.enter_context(closing(open_source(path, Selection(start=start))))
 
         frames = source.frames()
         seen = deque([next(frames)], maxlen=count)

@@ -3,7 +3,7 @@ from itertools import islice
 import pytest
 
 from streamsr.errors import UsageError
-from streamsr.settings import Access, Selection
+from streamsr.settings import Selection
 from streamsr.sources.locate import kind_of, open_source
 from tests.footage import clip_path
 
@@ -36,11 +36,11 @@ def test_an_unknown_scheme_is_refused_without_its_password():
 
 def test_a_pipe_cannot_loop():
     with pytest.raises(UsageError, match="--loop needs a file"):
-        open_source("-", Selection(), Access(), loop=True)
+        open_source("-", loop=True)
 
 
-def test_a_loop_repeats_the_pictures_while_time_runs_on():
-    source = open_source(str(clip_path("carphone_pristine")), Selection(start=3.9), Access(), loop=True)
+def test_a_loop_repeats_the_frames_while_time_runs_on():
+    source = open_source(str(clip_path("carphone_pristine")), Selection(start=3.9), loop=True)
     frames = list(islice(source.frames(), 9))
     source.close()
     assert [frame.time for frame in frames] == pytest.approx([n * 1001 / 30000 for n in range(9)], abs=1e-3)

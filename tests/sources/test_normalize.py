@@ -11,7 +11,7 @@ from streamsr.errors import UsageError
 from streamsr.media.planes import planes_of
 from streamsr.quantities import Crop
 from streamsr.settings import Selection
-from streamsr.sources.normalize import Conformer
+from streamsr.sources.normalize import Normalizer
 from tests.media import PATTERN, make, read, rgb
 
 ORANGE = (230, 120, 30)
@@ -24,9 +24,10 @@ def flat(width=32, height=32, pixels="yuv420p", pts=None):
     return frame
 
 
-def conform(frames, **selection):
-    conformer = Conformer("test", Selection(**selection), rate=Fraction(25))
-    return [done for frame in frames for done in conformer.push(frame)] + conformer.flush()
+def normalize(frames, **selection):
+    frames = list(frames)
+    normalizer = Normalizer(frames[0], name="test", selection=Selection(**selection), rate=Fraction(25))
+    return list(normalizer.normalize(frames))
 
 
 @pytest.mark.parametrize(
@@ -41,12 +42,12 @@ def conform(frames, **selection):
     ],
 )
 def test_good_timestamps_stay_and_bad_ones_are_placed_between_them(stamps, expected):
-    assert [round(1000 * frame.time) for frame in conform(flat(pts=pts) for pts in stamps)] == expected
+    assert [round(1000 * frame.time) for frame in normalize(flat(pts=pts) for pts in stamps)] == expected
 
 
 @given(st.lists(st.none() | st.integers(-3000, 3000), min_size=1, max_size=8), st.booleans())
 def test_no_timestamps_can_lose_a_frame_or_stop_time_rising(stamps, interlaced):
-    frames = conform((flat(pts=pts) for pts in stamps), deinterlace="on" if interlaced else "off")
+    frames = normalize((flat(pts=pts) for pts in stamps), deinterlace="on" if interlaced else "off")
     assert len(frames) == len(stamps) * (1 + interlaced)
     assert all(a.pts < b.pts for a, b in pairwise(frames))
 
@@ -65,7 +66,7 @@ def test_no_timestamps_can_lose_a_frame_or_stop_time_rising(stamps, interlaced):
     ],
 )
 def test_any_format_becomes_planar_yuv_of_the_same_colour(pixels, expected, caplog):
-    (frame,) = conform([flat(pixels=pixels)], crop=Crop(15, 9, 3, 1))
+    (frame,) = normalize([flat(pixels=pixels)], crop=Crop(15, 9, 3, 1))
     assert (frame.format.name, frame.width, frame.height) == (expected, 15, 9)
     assert abs(rgb(frame) - ORANGE).max() <= 4
     assert ("alpha" in caplog.text) == (pixels == "bgra")
@@ -73,7 +74,7 @@ def test_any_format_becomes_planar_yuv_of_the_same_colour(pixels, expected, capl
 
 def test_grey_keeps_its_values_and_is_full_range():
     ramp = np.arange(256, dtype=np.uint8).reshape(16, 16)
-    (frame,) = conform([av.VideoFrame.from_ndarray(ramp, format="gray")])
+    (frame,) = normalize([av.VideoFrame.from_ndarray(ramp, format="gray")])
     luma, *chroma = planes_of(frame)
     assert (luma == ramp).all() and (np.array(chroma) == 128).all() and frame.color_range == 2
 
@@ -82,7 +83,7 @@ def test_grey_keeps_its_values_and_is_full_range():
     ("size", "matrix", "primaries"), [((720, 480), 6, 6), ((720, 576), 6, 5), ((1280, 720), 1, 1)]
 )
 def test_untagged_video_gets_the_tags_that_players_assume_before_it_is_cropped(size, matrix, primaries):
-    (frame,) = conform([av.VideoFrame(*size, "yuv420p")], crop=Crop(16, 16, 0, 0))
+    (frame,) = normalize([av.VideoFrame(*size, "yuv420p")], crop=Crop(16, 16, 0, 0))
     assert (frame.colorspace, frame.color_primaries, frame.color_trc, frame.color_range) == (
         matrix,
         primaries,
@@ -92,7 +93,7 @@ def test_untagged_video_gets_the_tags_that_players_assume_before_it_is_cropped(s
 
 
 def test_a_picture_that_changes_size_and_format_is_fitted_to_the_first():
-    _, larger, narrow = conform([flat(64, 32), flat(128, 64, "rgb24"), flat(32, 32)])
+    _, larger, narrow = normalize([flat(64, 32), flat(128, 64, "rgb24"), flat(32, 32)])
     assert {(f.width, f.height, f.format.name) for f in (larger, narrow)} == {(64, 32, "yuv420p")}
     assert abs(rgb(larger) - ORANGE).max() <= 4
     assert abs(rgb(narrow)[:, 22:42] - ORANGE).max() <= 4 and rgb(narrow)[:, :10].max() <= 4
@@ -146,4 +147,4 @@ def test_the_chroma_siting_is_read_from_the_stream(tmp_path, siting):
 
 def test_a_crop_outside_the_picture_is_refused():
     with pytest.raises(UsageError, match=r"30x30\+4\+0 does not fit in test, which is 32x32"):
-        conform([flat()], crop=Crop(30, 30, 4, 0))
+        normalize([flat()], crop=Crop(30, 30, 4, 0))

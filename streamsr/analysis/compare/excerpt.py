@@ -16,8 +16,7 @@ from streamsr.limits import SCALES, check_scale
 from streamsr.media.source_info import SourceInfo
 from streamsr.quantities import Crop
 from streamsr.settings import Selection
-from streamsr.sources.file.source import FileSource
-from streamsr.sources.locate import is_named_pipe
+from streamsr.sources.locate import is_named_pipe, open_source
 
 log = logging.getLogger(__name__)
 
@@ -61,13 +60,13 @@ class Excerpt:
             self.scale = _scale_of(whole, _describe(against), scale)
         with ExitStack() as files:
             self._source = files.enter_context(
-                closing(FileSource(str(source) if is_piped else source, selection))
+                closing(open_source("-" if is_piped and source == Path("-") else source, selection))
             )
             self.info = self._source.info
             growth = self.scale if isinstance(against, Path) else 1
             self._region = self._choose_region(growth)
             if isinstance(against, Path):
-                self._truth = files.enter_context(closing(FileSource(against, _enlarged(selection, growth))))
+                self._truth = files.enter_context(closing(open_source(against, _enlarged(selection, growth))))
             self.close = files.pop_all().close
 
     @property
@@ -112,7 +111,7 @@ class Excerpt:
 def _describe(path: Path) -> SourceInfo:
     logging.disable(logging.WARNING)  # The file is opened again, and would give each warning twice.
     try:
-        with closing(FileSource(path)) as source:
+        with closing(open_source(path)) as source:
             return source.info
     finally:
         logging.disable(logging.NOTSET)

@@ -91,7 +91,7 @@ def _begin(client: Client, item: Item, plan: Plan, workers: int) -> _File:
         count = max(1, math.ceil(item.seconds / job.record.segment_seconds))
         file = _File(item, plan, job, count)
         saved = job.state.segments(job.record)
-        if job.source.can_seek and count > 1 and not any(segment.seam.is_final for segment in saved):
+        if job.source.seeks_quickly and count > 1 and not any(segment.seam.is_final for segment in saved):
             missing = sorted(set(range(count)) - {segment.index for segment in saved})
             for span in spans(missing, workers):
                 # The length is the file's own claim, so the last task reads on to the real end.

@@ -95,7 +95,7 @@ def _examine(item: Item) -> None:
                 return
             if file.streams.video:
                 item.status = "waiting"
-            choose_video(file, None, str(path))
+            choose_video(file, number=None, name=str(path))
             item.seconds = (file.duration or 0) / 1e6
     except StreamSRError as error:
         if item.status == "waiting" or suffix in _VIDEO_SUFFIXES.split():

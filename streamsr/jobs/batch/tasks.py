@@ -19,7 +19,7 @@ from streamsr.sinks.unfinished import resume_folder
 from streamsr.sinks.video.containers import container_for
 from streamsr.sinks.video.encoder import VideoEncoder
 from streamsr.sinks.video.file import choose_codec
-from streamsr.sources.file.source import FileSource
+from streamsr.sources.locate import open_source
 
 # Called as frames are written. It stops the task by raising.
 Watch = Callable[[int], object]
@@ -35,7 +35,7 @@ def make_segments(plan: Plan, record: Record, first: int, until: int | None, wat
     if until is not None and first >= until:
         return
     with (
-        closing(FileSource(Path(plan.source), plan.selection)) as source,
+        closing(open_source(Path(plan.source), plan.selection)) as source,
         av.open(io.BytesIO(), "w", format=kind.format) as unwritten,
     ):
         enlarger = Enlarger(plan.recipe, source.info)

@@ -21,8 +21,8 @@ from streamsr.sinks.video.encoder import VideoEncoder
 from streamsr.sinks.video.muxer import Muxer
 
 if TYPE_CHECKING:
+    from streamsr.media.passthrough import PassthroughInput
     from streamsr.media.source_info import SourceInfo
-    from streamsr.sources.file.source import FileSource
 
 
 class VideoFileSink:
@@ -34,7 +34,7 @@ class VideoFileSink:
         encoding: Encoding,
         *,
         overwrite: bool,
-        carry: "FileSource | None",
+        carry: "PassthroughInput | None",
         recording: bool,
         unfinished: Path | None = None,
     ) -> None:
@@ -45,7 +45,7 @@ class VideoFileSink:
         check_encoding(kind, codec, info, size, encoding)
         self._has_begun = self._has_failed = False
         with writing(path), ExitStack() as undo:
-            self._passthrough = passthrough = carry.passthrough() if carry else None
+            self._passthrough = passthrough = carry.open_streams() if carry else None
             if passthrough:
                 undo.callback(passthrough.close)
             self._start: Fraction | None = passthrough.start if passthrough else None

@@ -1,4 +1,4 @@
-"""Sound and subtitles from a pipe, kept until the pictures that they belong to have been upscaled."""
+"""Audio and subtitles from a pipe, kept until the frames that they belong to have been upscaled."""
 
 import os
 import pickle
@@ -11,7 +11,7 @@ import av
 
 from streamsr.errors import OutputError
 
-# More than this waits on disk. That happens only where sound goes on for long without a picture.
+# More than this waits on disk. That happens only where audio runs for long without a frame.
 _MEMORY_BYTES = 8 << 20
 _BYTES_PER_PACKET = 500
 _FIELDS = ("pts", "dts", "duration", "time_base", "is_keyframe")
@@ -39,7 +39,7 @@ class Backlog:
                 pickle.dump((index, bytes(packet), [getattr(packet, name) for name in _FIELDS]), self._disk)
             except OSError as error:
                 raise OutputError(
-                    f"cannot keep the sound in {tempfile.gettempdir()}: {error.strerror}."
+                    f"cannot keep the audio in {tempfile.gettempdir()}: {error.strerror}."
                 ) from error
 
     def take(self) -> tuple[int, av.Packet] | None:

@@ -64,7 +64,7 @@ class Demuxer:
             expected = self._expected.get(index, given + offset)
             if not -_BREAK_BACK < given + offset - expected < _BREAK_AHEAD:
                 if abs(given + self._offset - expected) > _SAME_BREAK:
-                    # Go on from the stream that has come furthest, so that none overlaps itself.
+                    # Continue from the stream that has come furthest, so that none overlaps itself.
                     ends = (end for end in self._expected.values() if end - expected < _SAME_BREAK)
                     self._offset = max(ends) - given
                 self._offsets[index] = self._offset

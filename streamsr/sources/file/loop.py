@@ -6,21 +6,19 @@ from fractions import Fraction
 
 import av
 
-from streamsr.media.source_info import SourceInfo
 from streamsr.sources.source import Source
 
 
 class LoopedSource:
     """Opens the source anew for each pass, and lets its time run on."""
 
+    dropped = 0
+    passthrough = None
+
     def __init__(self, open_pass: Callable[[], Source]) -> None:
         self._open_pass = open_pass
         self._pass = open_pass()
-        self._info = replace(self._pass.info, frames=None)
-
-    @property
-    def info(self) -> SourceInfo:
-        return self._info
+        self.info = replace(self._pass.info, frames=None)
 
     def frames(self) -> Iterator[av.VideoFrame]:
         end = Fraction(0)
@@ -31,12 +29,15 @@ class LoopedSource:
                 tick = Fraction(frame.time_base.numerator, frame.time_base.denominator)
                 offset = round(end / tick) - frame.pts if offset is None else offset
                 frame.pts += offset
-                end = frame.pts * tick + max(frame.duration * tick or 1 / self._info.rate, tick)
+                end = frame.pts * tick + max(frame.duration * tick or 1 / self.info.rate, tick)
                 yield frame
             if offset is None:
                 return
             finished, self._pass = self._pass, self._open_pass()
             finished.close()
+
+    def interrupt(self) -> None:
+        self._pass.interrupt()
 
     def close(self) -> None:
         self._pass.close()

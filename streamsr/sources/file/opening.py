@@ -15,13 +15,13 @@ from streamsr.errors import InputError, UsageError
 from streamsr.limits import MAX_INPUT_LONG_SIDE, MAX_INPUT_SHORT_SIDE, check_input_size
 from streamsr.media.pyav import open_input
 
-# Decoders refuse a larger picture before they allocate it. The margin is for their padding.
+# Decoders refuse a larger frame before they allocate it. The margin is for their padding.
 DECODER_OPTIONS = {"max_pixels": str((MAX_INPUT_LONG_SIDE + 128) * (MAX_INPUT_SHORT_SIDE + 128))}
 # FFmpeg would draw these text files as video.
 _TEXT_FORMATS = {"tty", "bin", "xbin", "adf", "idf"}
 _FILE_OPTIONS = {
     "protocol_whitelist": "file,crypto",  # A playlist may name other files, but not the network.
-    "pattern_type": "none",  # A % in a picture's name is only a character.
+    "pattern_type": "none",  # A % in an image's name is only a character.
     "live_start_index": "0",  # A playlist with no end mark is read from its start, and not waited for.
     "m3u8_hold_counters": "2",
 }
@@ -32,13 +32,16 @@ class Pipe:
     """Reads a descriptor in such a way that another thread can end the wait."""
 
     def __init__(self, descriptor: int) -> None:
-        self.descriptor, self.stopped, self.is_empty = descriptor, False, True
+        self._descriptor, self._is_stopped, self.is_empty = descriptor, False, True
+
+    def stop(self) -> None:
+        self._is_stopped = True
 
     def read(self, size: int) -> bytes:
-        while not self.stopped:
+        while not self._is_stopped:
             # Windows can wait only for sockets.
-            if os.name == "nt" or select.select([self.descriptor], [], [], _POLL_SECONDS)[0]:
-                data = os.read(self.descriptor, size)
+            if os.name == "nt" or select.select([self._descriptor], [], [], _POLL_SECONDS)[0]:
+                data = os.read(self._descriptor, size)
                 self.is_empty &= not data
                 return data
         return b""
@@ -51,6 +54,11 @@ def open_container(given: Path | Pipe, name: str, **options: str) -> InputContai
         container = open_input(address, allowed, decoder_options=DECODER_OPTIONS | options)
     except (av.FFmpegError, OSError, ValueError) as error:
         raise InputError(_why_unreadable(given, name, error)) from error
+    return as_video_file(container, name)
+
+
+def as_video_file(container: InputContainer, name: str) -> InputContainer:
+    """Check and set up a container that was opened with `DECODER_OPTIONS`, wherever its bytes come from."""
     if container.format.name in _TEXT_FORMATS:
         container.close()
         raise InputError(f"{name} is not a video.")
@@ -79,7 +87,7 @@ def is_cover(stream: Stream) -> bool:
     return bool(stream.disposition & Disposition.attached_pic)
 
 
-def choose_video(container: InputContainer, number: int | None, name: str) -> VideoStream:
+def choose_video(container: InputContainer, *, number: int | None, name: str) -> VideoStream:
     """The video stream with this number, or else the main one: the largest of those marked as default."""
     videos = [stream for stream in container.streams.video if not is_cover(stream)]
     if not videos:
@@ -104,12 +112,12 @@ def _prominence(stream: VideoStream) -> tuple[bool, bool, bool, int]:
     return decoder is not None, moves, bool(stream.disposition & Disposition.default), area
 
 
-def undecodable(path: Path | None, number: int | None, name: str) -> InputError:
+def undecodable(path: Path | None, *, number: int | None, name: str) -> InputError:
     """The error for a video that gave no frame at all."""
     if path is not None:
         # A decoder forgets a size that it has refused, so look again with none.
         with open_container(path, name, codec_whitelist="none", max_pixels=str(2**31 - 1)) as container:
-            stream = choose_video(container, number, name)
+            stream = choose_video(container, number=number, name=name)
             if stream.codec_context.width:
                 return InputError(f"{name} is truncated or damaged: no frame can be decoded.")
     limit = f"{MAX_INPUT_LONG_SIDE}x{MAX_INPUT_SHORT_SIDE}"

@@ -3,20 +3,22 @@
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
-from pathlib import Path
+from functools import partial
 
 import av
 from av.container import InputContainer
+from av.video.stream import VideoStream
 
 from streamsr.errors import UsageError
 from streamsr.media.passthrough import PassthroughStreams
 from streamsr.settings import Selection
 from streamsr.sources.file.backlog import Backlog
 from streamsr.sources.file.demuxer import Demuxer, length_of, time_of
-from streamsr.sources.file.opening import Pipe, choose_video, is_cover, open_container
+from streamsr.sources.file.inputs import Input
+from streamsr.sources.file.opening import choose_video, is_cover
 
 # Seconds decoded before the start: open GOPs and the deinterlacer need the frames just before it.
-_RUN_UP = 0.5
+_PREROLL = 0.5
 # Packets kept while looking for a later key frame. Past this many they are decoded instead.
 _LONGEST_GOP = 600
 # Seconds by which the streams of a pipe may be out of order.
@@ -25,38 +27,30 @@ _INTERLEAVING = 5
 _LEAP = 1
 # Seconds by which a whole file may fall short of its stated duration.
 _SHORTFALL = 0.5
+_PASSED_THROUGH = ("audio", "subtitle")
 
 
 class VideoReader:
-    def __init__(self, given: Path | Pipe | InputContainer, name: str, selection: Selection) -> None:
-        self._given, self._name, self._number = given, name, selection.stream
-        self._open()
-        self.zero = Fraction(self._container.start_time or 0, av.time_base)  # When a player shows 0:00.
-        self._from = float(self.zero) + selection.start - _RUN_UP if selection.start else None
-        self._backlog = None if isinstance(given, Path) else Backlog()
+    """A `Reader` of one video stream in a container."""
+
+    def __init__(self, given: Input, selection: Selection) -> None:
+        self._input, self._number = given, selection.stream
+        self._container, self.stream, self._demuxer = _open(given, selection.stream)
+        self.zero = Fraction(self._container.start_time or 0, av.time_base)
+        self.has_audio_or_subtitles = any(s.type in _PASSED_THROUGH for s in self._container.streams)
+        self.truncated_at: float | None = None
+        self._from = float(self.zero) + selection.start - _PREROLL if selection.start else None
+        self._backlog = None if given.can_reopen else Backlog()
         self._backlog_is_wanted = False
         self._covers: dict[int, av.Packet] = {}
         self._bad_frames = 0
-        self.stops_short_at: float | None = None
-
-    def _open(self) -> None:
-        given = self._given
-        is_remote = isinstance(given, InputContainer)
-        self._container = given if isinstance(given, InputContainer) else open_container(given, self._name)
-        try:
-            self.stream = choose_video(self._container, self._number, self._name)
-        except BaseException:
-            self._container.close()
-            raise
-        self._demuxer = Demuxer(self._container, remote=self._name if is_remote else None)
 
     @property
     def damaged(self) -> int:
         return self._bad_frames + self._demuxer.errors
 
     @property
-    def can_seek(self) -> bool:
-        """Whether a later start is reached without reading all that comes before it."""
+    def seeks_quickly(self) -> bool:
         return not self._demuxer.may_break and self.stream.start_time is not None
 
     @property
@@ -66,7 +60,6 @@ class VideoReader:
         return self._container.duration / av.time_base if self._container.duration else None
 
     def frames(self) -> Iterator[av.VideoFrame]:
-        """From shortly before the selection's start."""
         previous, suspect = None, None
         for frame in self._decoded():
             time = frame.time
@@ -85,24 +78,31 @@ class VideoReader:
         if suspect is not None:
             yield suspect
 
-    def passthrough(self, start: Fraction, end: Fraction | None, *, is_cut: bool) -> PassthroughStreams:
-        """The other streams. A file is opened again, so that they are read only as they are needed."""
-        shared = self.stream.index, self._covers, start, end, is_cut
-        if isinstance(self._given, Path):
-            container = open_container(self._given, self._name)
-            packets = _other_packets(container, self.stream.index, end)
-            return PassthroughStreams(container, *shared, lambda: next(packets, None), container.close)
+    def passthrough(self, *, start: Fraction, end: Fraction | None, is_cut: bool) -> PassthroughStreams:
+        """A file is opened again, so that its other streams are read only as they are needed."""
+        streams = partial(
+            PassthroughStreams,
+            video=self.stream.index,
+            covers=self._covers,
+            start=start,
+            end=end,
+            is_cut=is_cut,
+        )
+        if self._input.can_reopen:
+            container = self._input.open()
+            packets = _other_packets(container, video=self.stream.index, end=end)
+            return streams(container=container, take=lambda: next(packets, None), close=container.close)
         if self._backlog is None:
-            raise UsageError(f"the sound of {self._name} has gone by. Open the sink before reading frames.")
+            name = self._input.name
+            raise UsageError(f"the audio of {name} has gone by. Open the sink before reading frames.")
         self._backlog_is_wanted = True
-        return PassthroughStreams(self._container, *shared, self._backlog.take, lambda: None)
+        return streams(container=self._container, take=self._backlog.take, close=lambda: None)
 
     def drop_unwanted_backlog(self) -> None:
         if not self._backlog_is_wanted:
             self._backlog = None
 
     def read_passthrough_until(self, end: Fraction) -> None:
-        """In a pipe, the last of the sound may come after the last picture."""
         if self._backlog is not None and len(self._container.streams) > 1:
             for packet in self._video_packets():
                 if (time := time_of(packet)) is None or time >= end + _INTERLEAVING:
@@ -118,7 +118,7 @@ class VideoReader:
         stated = (self._container.duration or 0) / av.time_base
         is_reliable = self._container.format.name.startswith(("mov", "matroska"))
         if self._demuxer.has_given_up or (is_reliable and self._demuxer.reached < stated - _SHORTFALL):
-            self.stops_short_at = self._demuxer.reached - float(self.zero)
+            self.truncated_at = self._demuxer.reached - float(self.zero)
 
     def _decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
         try:
@@ -140,7 +140,7 @@ class VideoReader:
                 yield packet
             elif is_cover(packet.stream):
                 self._covers[index] = packet
-            elif self._backlog is not None and packet.stream.type in ("audio", "subtitle"):
+            elif self._backlog is not None and packet.stream.type in _PASSED_THROUGH:
                 time = time_of(packet)
                 if self._from is None or time is None or time + length_of(packet) >= self._from:
                     self._backlog.put(index, packet)
@@ -150,7 +150,7 @@ class VideoReader:
         packets = self._video_packets()
         held: list[av.Packet] = []
         # Where the clock may break, only reading from the start tells which time a packet has.
-        if not isinstance(self._given, Pipe) and not self._demuxer.may_break and time > self.zero:
+        if self._input.can_seek and not self._demuxer.may_break and time > self.zero:
             packets, held = self._seek(time)
         is_decoding = False
         for packet in packets:
@@ -177,17 +177,27 @@ class VideoReader:
         return self._video_packets(), []
 
     def _rewind(self) -> None:
-        if isinstance(self._given, Path):
+        if self._input.can_reopen:
             self._container.close()
-            self._open()
+            self._container, self.stream, self._demuxer = _open(self._input, self._number)
             return
         with suppress(av.FFmpegError):  # A server that cannot seek has not moved.
             self._container.seek(self.stream.start_time or 0, stream=self.stream)
             self._backlog = Backlog()
 
 
+def _open(given: Input, number: int | None) -> tuple[InputContainer, VideoStream, Demuxer]:
+    container = given.open()
+    try:
+        stream = choose_video(container, number=number, name=given.name)
+    except BaseException:
+        container.close()
+        raise
+    return container, stream, Demuxer(container, remote=given.name if given.is_remote else None)
+
+
 def _other_packets(
-    container: InputContainer, video: int, end: Fraction | None
+    container: InputContainer, *, video: int, end: Fraction | None
 ) -> Iterator[tuple[int, av.Packet]]:
     demuxer = Demuxer(container)
     if not demuxer.may_break:  # Otherwise the video is needed, to bridge each break as its own reader does.
@@ -195,5 +205,5 @@ def _other_packets(
     for packet in demuxer.packets():
         if end is not None and (time_of(packet) or 0) > end + _INTERLEAVING:
             return
-        if packet.stream.type in ("audio", "subtitle"):
+        if packet.stream.type in _PASSED_THROUGH:
             yield packet.stream_index, packet

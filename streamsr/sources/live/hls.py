@@ -34,12 +34,21 @@ class FetchError(av.FFmpegError):
     """A part of the stream cannot be had. `strerror` says why, without the address."""
 
 
-def open_hls(address: str, options: Mapping[str, str], timeout: float | None) -> InputContainer:
+def open_hls(
+    address: str, options: Mapping[str, str], *, decoder_options: Mapping[str, str], timeout: float | None
+) -> InputContainer:
     fetcher = _Fetcher(timeout)
     # Reusing a connection needs FFmpeg's own HTTP client.
     options = {**options, "http_persistent": "0", "http_multiple": "0"}
     try:
-        container = open_input(address, options, format="hls", timeout=timeout, io_open=fetcher.open)
+        container = open_input(
+            address,
+            options,
+            decoder_options=decoder_options,
+            format="hls",
+            timeout=timeout,
+            io_open=fetcher.open,
+        )
     except av.FFmpegError:
         if fetcher.first_failure:
             raise FetchError(0, fetcher.first_failure) from None

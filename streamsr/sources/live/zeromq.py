@@ -15,7 +15,7 @@ from streamsr.media.source_info import SourceInfo
 from streamsr.settings import Selection
 from streamsr.sources.live.clock import LiveClock, stamp
 from streamsr.sources.live.receiver import Received, Receiver, SilenceError, check_timeout
-from streamsr.sources.normalize import Conformer
+from streamsr.sources.normalize import Normalizer
 
 logger = logging.getLogger(__name__)
 
@@ -28,6 +28,8 @@ _MOST_RATE = 240
 
 class ZeroMQSource:
     """The constructor returns once frames come. `timeout` is in seconds without a frame."""
+
+    passthrough = None
 
     def __init__(
         self,
@@ -48,10 +50,11 @@ class ZeroMQSource:
                 for received in islice(self._received(_MEASURING_GAP_SECONDS), _MEASURING_FRAMES - 1):
                     opening.append(received)
             self._rate = _rate_of(opening)
-            self._conformer = Conformer(endpoint, selection, None, self._rate)
-            frames = self._conformed(chain(opening[-1:], self._received(timeout)))
-            self._frames = chain(list(islice(frames, 1)), frames)
-            self._info = replace(self._conformer.info, frames=None, live=True)
+            frames = self._stamped(chain(opening[-1:], self._received(timeout)))
+            first = next(frames)
+            normalizer = Normalizer(first, name=endpoint, selection=selection, rate=self._rate)
+            self._frames = normalizer.normalize(chain([first], frames))
+            self._info = replace(normalizer.info, frames=None, live=True)
         except BaseException:
             self.close()
             raise
@@ -78,13 +81,12 @@ class ZeroMQSource:
         while received := self._receiver.receive(timeout):
             yield received
 
-    def _conformed(self, messages: Iterator[Received]) -> Iterator[av.VideoFrame]:
+    def _stamped(self, messages: Iterator[Received]) -> Iterator[av.VideoFrame]:
         clock = LiveClock()
         for received in messages:
             frame = av.VideoFrame.from_ndarray(received.picture, "bgr24")
             stamp(frame, clock.advance(_number(received, "pts"), received.arrived), self._rate)
-            yield from self._conformer.push(frame)
-        yield from self._conformer.flush()
+            yield frame
 
 
 def _number(received: Received, key: str) -> float | None:

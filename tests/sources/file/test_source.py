@@ -15,7 +15,7 @@ from PIL import Image
 from streamsr.errors import InputError, StreamSRError, UsageError
 from streamsr.media.planes import planes_of
 from streamsr.sources.file.backlog import Backlog
-from streamsr.sources.file.source import FileSource
+from streamsr.sources.locate import open_source
 from tests.media import BEEP, FLASH, PATTERN, copy, decode, flashes_and_beeps, make, read, rgb
 
 LONGER = "-f lavfi -i testsrc2=s=64x48:r=30000/1001:d=4"
@@ -105,7 +105,7 @@ def test_sound_is_carried_from_a_pipe(tmp_path, selection):
 
 def test_closing_ends_the_wait_on_a_silent_pipe(tmp_path):
     data, done = make(tmp_path / "in.y4m", PATTERN).read_bytes(), threading.Event()
-    source = FileSource(feed(tmp_path / "pipe", data, then=done.wait))
+    source = open_source(feed(tmp_path / "pipe", data, then=done.wait))
     frames = source.frames()
     for _ in range(25):
         next(frames)
@@ -198,7 +198,7 @@ def test_damaged_frames_are_counted_and_the_rest_keep_their_times(tmp_path, capl
         for packet in list(container.demux())[5:8]:
             data[packet.pos : packet.pos + packet.size] = bytes(packet.size)
     path.write_bytes(data)
-    with closing(FileSource(path)) as source:
+    with closing(open_source(path)) as source:
         assert [round(25 * frame.time) for frame in source.frames()] == [*range(5), *range(8, 25)]
     assert "3 frames could not be decoded" in caplog.text
 

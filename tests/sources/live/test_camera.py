@@ -2,22 +2,18 @@ import errno
 import os
 import sys
 from fractions import Fraction
-from itertools import islice
+from itertools import cycle, islice
 
 import av
+import av.logging
 import pytest
 from av.device import DeviceInfo
 
 from streamsr.errors import InputError
-from streamsr.settings import Selection
-from streamsr.sources.live.camera import (
-    Camera,
-    CameraSource,
-    explain_failure,
-    find_camera,
-    list_cameras,
-    open_arguments,
-)
+from streamsr.settings import Access, Selection
+from streamsr.sources.live import capture
+from streamsr.sources.live.camera import Camera, find_camera, list_cameras
+from streamsr.sources.live.capture import Mode, explain_failure, open_arguments, open_camera
 
 DEVICES = {
     "linux": [("/dev/video2", "USB Webcam", []), ("/dev/video0", "Built-in Webcam", [])],
@@ -37,8 +33,13 @@ DEVICES = {
 
 def pretend(monkeypatch, platform):
     monkeypatch.setattr(sys, "platform", platform)
+    monkeypatch.setattr("streamsr.sources.live.camera._captures", lambda node: True)
     devices = [DeviceInfo(name, description, False, kinds) for name, description, kinds in DEVICES[platform]]
     monkeypatch.setattr(av, "enumerate_input_devices", lambda driver: devices)
+
+
+def opened(camera, **access):
+    return open_camera(camera, selection=Selection(), access=Access(**access))
 
 
 def lavfi(extra=""):
@@ -46,7 +47,7 @@ def lavfi(extra=""):
 
 
 def test_a_camera_gives_planar_frames_with_their_times():
-    source = CameraSource(lavfi(), Selection())
+    source = opened(lavfi())
     frames = list(islice(source.frames(), 5))
     source.close()
     assert (source.info.width, source.info.height, source.info.rate, source.info.live) == (64, 48, 50, True)
@@ -55,16 +56,16 @@ def test_a_camera_gives_planar_frames_with_their_times():
 
 
 def test_a_camera_that_stops_is_reported_as_unplugged():
-    source = CameraSource(lavfi(":d=0.1"), Selection())
+    source = opened(lavfi(":d=0.1"))
     with pytest.raises(InputError, match="camera:0 was unplugged"):
         list(source.frames())
 
 
 def test_a_mode_that_the_camera_did_not_take_gets_a_warning(caplog):
-    CameraSource(lavfi(), Selection(), size=(64, 48), rate=Fraction(50)).close()
+    opened(lavfi(), camera_size=(64, 48), camera_rate=Fraction(50)).close()
     assert not caplog.text
-    CameraSource(lavfi(), Selection(), size=(640, 480)).close()
-    assert "gives 64x48 at 50 frames a second" in caplog.text
+    opened(lavfi(), camera_size=(640, 480)).close()
+    assert "gives 64x48 at 50 fps" in caplog.text
 
 
 def test_a_device_with_no_frame_ready_is_asked_again(monkeypatch):
@@ -73,20 +74,16 @@ def test_a_device_with_no_frame_ready_is_asked_again(monkeypatch):
 
         def __init__(self, container):
             self.container, self.streams, self.format = container, container.streams, container.format
-
-        def __enter__(self):
-            return self
-
-        def __exit__(self, *error):
-            self.container.close()
+            self.close, self.is_ready = container.close, cycle([False, True])
 
         def demux(self):
-            yield next(self.container.demux())
-            raise av.BlockingIOError(errno.EAGAIN, "try again")
+            if not next(self.is_ready):
+                raise av.BlockingIOError(errno.EAGAIN, "try again")
+            return self.container.demux()
 
-    connect = CameraSource._connect
-    monkeypatch.setattr(CameraSource, "_connect", lambda source: Hesitant(connect(source)))
-    source = CameraSource(lavfi(), Selection())
+    real_open = capture.open_input
+    monkeypatch.setattr(capture, "open_input", lambda *given, **named: Hesitant(real_open(*given, **named)))
+    source = opened(lavfi())
     assert [frame.time for frame in islice(source.frames(), 3)] == pytest.approx([0, 0.02, 0.04])
     source.close()
 
@@ -104,13 +101,39 @@ def test_each_platform_gets_the_arguments_that_ffmpeg_documents(monkeypatch, pla
     listed = [(camera.source, camera.name) for camera in list_cameras()]
     assert listed == [("camera:0", "Built-in Webcam"), (f"camera:{number}", "USB Webcam")]
     for wanted in (number, "usb", "USB Webcam"):
-        arguments = open_arguments(find_camera(wanted), (640, 360), Fraction(30000, 1001))
+        arguments = open_arguments(find_camera(wanted), Mode(size=(640, 360), rate=Fraction(30000, 1001)))
         assert arguments == (device, {"video_size": "640x360", "framerate": "30000/1001", **extra})
+
+
+def test_windows_lists_its_cameras_when_it_has_no_audio_device(monkeypatch):
+    def fail(driver):
+        raise av.FFmpegError(errno.EIO, "I/O error")
+
+    def log_devices(file, options, format):
+        """Message for message as `dshow_cycle_devices` logs them."""
+        assert (options, format) == ({"list_devices": "true"}, "dshow")
+        for name, kinds, device in [
+            ('Card "HD" (2)', [" (audio", ", video", ")"], r"@device_pnp_\\?\pci#1"),
+            ("Unplugged", [" (none)"], "@device_sw_gone"),
+            ("USB Webcam", [" (video", ")"], "@device_pnp_usb"),
+        ]:
+            for text in (f'"{name}"', *kinds, "\n", f'  Alternative name "{device}"\n'):
+                av.logging.log(av.logging.INFO, "dshow", text)
+        av.logging.log(av.logging.ERROR, "dshow", "Could not enumerate audio only devices (or none found).\n")
+        raise av.ExitError(0, "Immediate exit requested")
+
+    monkeypatch.setattr(sys, "platform", "win32")
+    monkeypatch.setattr(av, "enumerate_input_devices", fail)
+    monkeypatch.setattr("streamsr.sources.live.camera.open_input", log_devices)
+    assert list_cameras() == [
+        Camera("camera:0", 'Card "HD" (2)', "dshow", r"@device_pnp_\\?\pci#1"),
+        Camera("camera:1", "USB Webcam", "dshow", "@device_pnp_usb"),
+    ]
 
 
 def test_macos_always_gets_a_frame_rate(monkeypatch):
     pretend(monkeypatch, "darwin")
-    assert open_arguments(find_camera("0"), None, None) == ("0:none", {"framerate": "30"})
+    assert open_arguments(find_camera("0"), Mode()) == ("0:none", {"framerate": "30"})
 
 
 @pytest.mark.parametrize(("wanted", "words"), [("webcam", "fits several"), ("5", "was not found")])
@@ -124,10 +147,10 @@ def test_a_wrong_name_lists_the_cameras(monkeypatch, wanted, words):
 def test_video4linux_tells_a_missing_device_from_one_that_is_no_camera(tmp_path):
     device = tmp_path / "video0"
     with pytest.raises(InputError, match="was not found"):
-        CameraSource(find_camera(str(device)), Selection())
+        opened(find_camera(str(device)))
     device.touch()
     with pytest.raises(InputError, match="is not a camera"):
-        CameraSource(find_camera(str(device)), Selection())
+        opened(find_camera(str(device)))
 
 
 @pytest.mark.parametrize(

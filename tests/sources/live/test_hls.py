@@ -6,8 +6,7 @@ from contextlib import closing
 import pytest
 
 from streamsr.errors import InputError
-from streamsr.settings import Selection
-from streamsr.sources.locate import Access, open_source
+from streamsr.sources.locate import open_source
 from tests.stream_servers import PASSWORD, files_in, web_server
 
 FRAMES = 30
@@ -26,7 +25,7 @@ def make_playlist(folder, kind="plain"):
 
 
 def count_frames(address):
-    with closing(open_source(address, Selection(), Access())) as source:
+    with closing(open_source(address)) as source:
         return len(list(source.frames()))
 
 

@@ -1,4 +1,4 @@
-"""Decodes a folder of numbered pictures."""
+"""Decodes an image sequence: a folder of numbered images."""
 
 import re
 from collections.abc import Iterator
@@ -29,15 +29,19 @@ _SUFFIXES = {
 }
 
 
-class PictureReader:
-    stream = None
-    stops_short_at = None
-    zero = Fraction(0)
-    can_seek = True
+class SequenceReader:
+    """A `Reader` of the images in a folder, in the order of their numbers. They have no other streams."""
 
-    def __init__(self, folder: Path, name: str, selection: Selection) -> None:
+    stream = None
+    truncated_at = None
+    zero = Fraction(0)
+    seeks_quickly = True
+    has_audio_or_subtitles = False
+
+    def __init__(self, folder: Path, selection: Selection) -> None:
+        name = str(folder)
         if selection.stream:
-            raise UsageError(f"{name} is a folder of pictures, so it has no video stream {selection.stream}.")
+            raise UsageError(f"{name} is an image sequence, so it has no video stream {selection.stream}.")
         try:
             found = [p for p in folder.iterdir() if is_picture(p)]
         except OSError as error:
@@ -63,8 +67,17 @@ class PictureReader:
         if failure and self.damaged == len(self._paths) - self._first:
             raise failure
 
+    def passthrough(self, *, start: Fraction, end: Fraction | None, is_cut: bool) -> None:
+        return None
+
+    def drop_unwanted_backlog(self) -> None:
+        pass
+
+    def read_passthrough_until(self, end: Fraction) -> None:
+        pass
+
     def close(self) -> None:
-        """No picture stays open."""
+        """No image stays open."""
 
 
 def is_picture(path: Path) -> bool:
@@ -74,9 +87,9 @@ def is_picture(path: Path) -> bool:
 def _read(path: Path) -> av.VideoFrame:
     with open_container(path, str(path)) as container:
         try:
-            return next(container.decode(choose_video(container, None, str(path))))
+            return next(container.decode(choose_video(container, number=None, name=str(path))))
         except (av.FFmpegError, StopIteration):
-            raise undecodable(path, None, str(path)) from None
+            raise undecodable(path, number=None, name=str(path)) from None
 
 
 def _natural_order(path: Path) -> tuple[list[int | str], str]:

@@ -1,0 +1,53 @@
+"""What a file source needs of the thing that decodes it."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Protocol
+
+import av
+from av.video.stream import VideoStream
+
+from streamsr.media.passthrough import PassthroughStreams
+
+
+class Reader(Protocol):
+    """Makes one pass over a video or an image sequence. Times are in seconds."""
+
+    @property
+    def stream(self) -> VideoStream | None: ...
+
+    @property
+    def zero(self) -> Fraction:
+        """The time at which a player shows 0:00."""
+
+    @property
+    def duration(self) -> float | None: ...
+
+    @property
+    def seeks_quickly(self) -> bool: ...
+
+    @property
+    def has_audio_or_subtitles(self) -> bool: ...
+
+    @property
+    def damaged(self) -> int:
+        """How many frames could not be decoded so far."""
+
+    @property
+    def truncated_at(self) -> float | None:
+        """Once the last frame is read: where the file broke off, if it did."""
+
+    def frames(self) -> Iterator[av.VideoFrame]:
+        """As decoded, from shortly before the selection's start."""
+
+    def passthrough(
+        self, *, start: Fraction, end: Fraction | None, is_cut: bool
+    ) -> PassthroughStreams | None: ...
+
+    def drop_unwanted_backlog(self) -> None:
+        """Stop keeping the other streams' packets, unless `passthrough` has asked for them."""
+
+    def read_passthrough_until(self, end: Fraction) -> None:
+        """Read on for audio and subtitles that are stored after the last selected frame."""
+
+    def close(self) -> None: ...
