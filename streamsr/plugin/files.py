@@ -1,6 +1,6 @@
 """Reading and writing the user's pictures and videos from a plugin, as `streamsr upscale` does."""
 
-import warnings
+import os
 from collections.abc import Callable, Generator, Iterator
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -102,24 +102,23 @@ def _read_picture(path: Path) -> Plane | None:
     """None where it is no still picture that Pillow knows."""
     from PIL import Image, ImageOps
 
+    from streamsr.media.images import NotAnImageError, deep_grey, open_image
+
     _check_rereadable(path)
-    with warnings.catch_warnings(action="ignore"):
-        try:
-            opened = Image.open(path, formats=("JPEG", "PNG", "TIFF", "WEBP", "BMP", "PPM"))
-        except Image.DecompressionBombError as error:
-            raise InputError(f"{path} has too many pixels. Reduce it.") from error
-        except (OSError, ValueError):
-            return None
-        try:
-            with opened:
-                image = ImageOps.exif_transpose(opened)
-            is_deep = image.mode.startswith("I")
-            image = (image if is_deep or image.mode in ("L", "F") else image.convert("RGB")).convert("F")
-        except (OSError, ValueError, SyntaxError) as error:
-            raise InputError(f"cannot read {path}: the picture is damaged ({error}).") from error
+    if not os.path.isfile(path):  # noqa: PTH113  (is_file raises for a name that is too long)
+        return None
+    try:
+        with open_image(path, formats=("JPEG", "PNG", "TIFF", "WEBP", "BMP", "PPM"), any_size=True) as stored:
+            image = ImageOps.exif_transpose(stored)
+            if (grey := deep_grey(image)) is not None:
+                image = Image.fromarray(grey.astype(np.float32))
+            image = (image if image.mode in ("L", "F") else image.convert("RGB")).convert("F")
+    except NotAnImageError:
+        return None
     factor = int(np.ceil((image.width * image.height / _MOST_PIXELS) ** 0.5))
     luma = np.nan_to_num(np.array(image.reduce(factor), np.float32), copy=False)
-    luma *= 1 / 257 if is_deep else 255 if opened.mode == "F" and luma.max() <= 2 else 1
+    if stored.mode == "F" and luma.max() <= 2:
+        luma *= 255
     return luma.clip(0, 255, out=luma)
 
 

@@ -2,15 +2,14 @@
 
 import logging
 import re
-import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageOps, UnidentifiedImageError
+from PIL import Image, ImageOps
 
-from streamsr.errors import InputError, StreamSRError
-from streamsr.limits import check_input_size
+from streamsr.errors import InputError
+from streamsr.media.images import deep_grey, open_image
 from streamsr.still.moment import Frame, Moment
 
 log = logging.getLogger(__name__)
@@ -52,21 +51,11 @@ def _usable(paths: Sequence[Path], size: tuple[int, int]) -> Iterator[Frame]:
 
 
 def _read(path: Path) -> Frame:
-    try:
-        # Pillow warns of odd tags, which do no harm, and of sizes that are refused here anyway.
-        with warnings.catch_warnings(action="ignore"), Image.open(path, formats=_FORMATS) as stored:
-            check_input_size(*stored.size, str(path))
-            picture = ImageOps.exif_transpose(stored) or stored
-            if picture.mode not in ("RGB", "RGBA", "P"):
-                picture.info.pop("icc_profile", None)  # It would not describe RGB.
-            if picture.mode.startswith("I"):  # Pillow would clip 16-bit grey instead of scaling it.
-                picture = Image.fromarray(np.asarray(picture, np.float32) / 257 + 0.5)
-            picture = picture.convert("RGB")
-            return Frame(picture, np.array(picture.convert("F"), np.float32))
-    except StreamSRError:
-        raise
-    except UnidentifiedImageError as error:
-        raise InputError(f"{path} is not a JPEG, PNG, TIFF, WebP or BMP picture.") from error
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-        cause = str(getattr(error, "strerror", None) or error).rstrip(".")
-        raise InputError(f"cannot read {path}: {cause}.") from error
+    with open_image(path, formats=_FORMATS) as stored:
+        picture = ImageOps.exif_transpose(stored)
+        if picture.mode not in ("RGB", "RGBA", "P"):
+            picture.info.pop("icc_profile", None)  # It would not describe RGB.
+        if (grey := deep_grey(picture)) is not None:
+            picture = Image.fromarray(grey.astype(np.float32) + 0.5)
+        picture = picture.convert("RGB")
+        return Frame(picture, np.array(picture.convert("F"), np.float32))

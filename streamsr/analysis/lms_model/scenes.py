@@ -1,14 +1,13 @@
 """Scenes for an experiment, drawn or cut from a picture. Each joins up with itself at its borders."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, ImageDraw, UnidentifiedImageError
+from PIL import Image, ImageDraw
 
 from streamsr.analysis.lms_model.experiment import Array
 from streamsr.errors import InputError, UsageError
-from streamsr.limits import check_input_size
+from streamsr.media.images import NotAnImageError, deep_grey, open_image
 
 SCENE_COUNT = 10
 _OVERSAMPLING = 4
@@ -43,17 +42,11 @@ def picture_scenes(path: Path, side: int, count: int = SCENE_COUNT) -> Array:
 
 def read_grey(path: Path) -> Array:
     try:
-        with warnings.catch_warnings(action="ignore"), Image.open(path) as picture:
-            check_input_size(*picture.size, str(path))
-            if picture.mode.startswith("I"):  # 16 bits, which Pillow would clip.
-                return np.asarray(picture) / 257
-            return np.asarray(picture.convert("L"), float)
-    except InputError:
-        raise
-    except UnidentifiedImageError:
+        with open_image(path) as picture:
+            grey = deep_grey(picture)
+            return np.asarray(picture.convert("L"), float) if grey is None else grey
+    except NotAnImageError:
         raise InputError(f"{path} is not a picture. Name a still one, such as a PNG or a JPEG.") from None
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
-        raise InputError(f"cannot read {path}: {getattr(error, 'strerror', None) or error}.") from error
 
 
 def seamless(square: Array) -> Array:
