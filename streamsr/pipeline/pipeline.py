@@ -4,7 +4,6 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from itertools import chain
 from typing import Protocol
 
 import av
@@ -127,10 +126,12 @@ class Pipeline:
         threading.Thread(target=work, name=f"streamsr-{name}", daemon=True).start()
         return finished
 
-    def _fail(self, error: BaseException) -> None:
+    def _fail(self, error: BaseException, *, drain: bool = False) -> None:
+        """With `drain`, the frames that were read still reach the sinks."""
         self._errors.append(error)
         self._cut_short = True
-        self._stopping.set()
+        if not drain:
+            self._stopping.set()
 
     def _report(self, advance: Callable[[int], object], reported: int) -> int:
         written = self.statistics.frames_out
@@ -169,7 +170,7 @@ class Pipeline:
                 counted = dropped
         except BaseException as error:
             if not self._stopping.is_set():
-                self._fail(error)
+                self._fail(error, drain=self.live)
         self._inbox.close()
         # A file sink copies sound from the source to the last, and only this thread can close it safely.
         self._sinks_closed.wait()
@@ -203,15 +204,18 @@ class Pipeline:
     ) -> Iterator[av.VideoFrame]:
         newest = next(frames, None)
         if newest is None:
-            return frames
+            return
         warmed = self._start("warm", transform.warm, newest)
-        # A live source is drained meanwhile, or its backlog would arrive as a burst of stale frames.
-        if self._source.info.live:
-            for newest in frames:  # noqa: B007 - the last one read opens the run.
-                if warmed.is_set() or self._stopping.is_set():
+        try:
+            # A live source is drained meanwhile, or its backlog would arrive as a burst of stale frames.
+            while self._source.info.live and not (warmed.is_set() or self._stopping.is_set()):
+                if (later := next(frames, None)) is None:
                     break
-        warmed.wait()
-        return chain([newest], frames)
+                newest = later
+        finally:  # A camera that fails meanwhile still leaves a recording.
+            warmed.wait()
+            yield newest
+        yield from frames
 
     def _upscale(self) -> None:
         for delivery, read in self._inbox:

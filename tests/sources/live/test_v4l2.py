@@ -91,7 +91,7 @@ def test_a_camera_that_never_sends_a_frame_ends_the_run(mock_camera, tmp_path):
     ("fault", "words"), [("stall", "stopped sending frames"), ("unplug", "was unplugged")]
 )
 def test_a_camera_that_fails_leaves_a_playable_recording(mock_camera, tmp_path, fault, words):
-    run = record(mock_camera(planar=1, **{fault: 45}), tmp_path / "out.mp4", "--timeout", "1")
+    run = record(mock_camera(planar=1, **{fault: 10}), tmp_path / "out.mp4", "--timeout", "1")
     assert run.returncode == 1 and words in run.stderr, run.stderr
     [recording] = tmp_path.glob("out*")
     assert recording.name in run.stderr
