@@ -1,19 +1,16 @@
 """`upscale_file`: the command's work on one file, for Python programs."""
 
+import inspect
 import os
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import Any
 
-from streamsr.extension import registry
-from streamsr.jobs.job import open_run
-from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.upscale_stage import Recipe
-from streamsr.quantities import parse_crop, parse_size, parse_time
-from streamsr.settings import Encoding, Selection
+from streamsr.jobs.job import open_job
+from streamsr.quantities import parse_truth
+from streamsr.settings import FILE_GROUPS, GROUPS, declared, read_settings
 
-T = TypeVar("T")
+_KEYWORDS = declared(*(GROUPS[name] for name in FILE_GROUPS), "overwrite")
 
 
 @dataclass(frozen=True)
@@ -27,52 +24,32 @@ def upscale_file(
     source: str | os.PathLike[str],
     output: str | os.PathLike[str] | None = None,
     *,
-    scale: int | None = None,
-    size: str | tuple[int, int] | None = None,
-    method: str = registry.DEFAULT_METHOD,
-    motion: str = registry.DEFAULT_MOTION,
-    filters: Sequence[str] = (),
-    codec: str | None = None,
-    crf: float | None = None,
-    encoder_options: Mapping[str, object] | None = None,
-    start: float | str | None = None,
-    duration: float | str | None = None,
-    crop: str | None = None,
-    video_stream: int | None = None,
-    deinterlace: Literal["auto", "on", "off"] = "auto",
-    threads: int | None = None,
-    overwrite: bool = False,
-    resume: bool = False,
+    resume: bool | str = False,
+    **keywords: Any,
 ) -> Result:
-    """Upscale a video file or a folder of pictures, by default twofold and to NAME.x2.mp4 beside it.
+    """Upscale a video file or an image sequence, by default twofold and to NAME.x2.mp4 beside it.
 
-    Each argument means what the flag of its name means to `streamsr upscale`, and takes the same text.
+    Each keyword means what the flag of its name means to `streamsr upscale`, and takes the same text.
     Raises a StreamSRError if the work cannot be done; the output then does not get its name.
     """
-    recipe = Recipe(
-        scale,
-        _parsed(parse_size, "x".join(map(str, size)) if isinstance(size, tuple | list) else size),
-        method,
-        motion,
-        (filters,) if isinstance(filters, str) else tuple(filters),
-        threads,
-    )
-    selection = Selection(
-        _parsed(parse_time, start),
-        _parsed(parse_time, duration),
-        _parsed(parse_crop, crop),
-        video_stream,
-        deinterlace,
-    )
-    encoding = Encoding(codec, crf, {key: str(value) for key, value in (encoder_options or {}).items()})
+    if unknown := sorted(keywords.keys() - _KEYWORDS):
+        raise TypeError(f"upscale_file() got an unexpected keyword argument {unknown[0]!r}")
     target = None if output is None else os.fspath(output)
-    run = open_run(Plan(os.fspath(source), target, recipe, selection, encoding, overwrite), resume=resume)
-    run.execute()
-    assert run.output is not None
-    return Result(Path(run.output), run.restored + run.statistics.frames_out, run.statistics.seconds)
+    settings = replace(read_settings(keywords), source=os.fspath(source), output=target)
+    job = open_job(settings, resume=parse_truth(resume) if isinstance(resume, str) else bool(resume))
+    job.execute()
+    assert job.run.output is not None
+    return Result(Path(job.run.output), job.frames, job.run.statistics.seconds)
 
 
-def _parsed(parse: Callable[[str], T], value: object) -> T | None:
-    if value is None:
-        return None
-    return parse(f"{value:.9f}" if isinstance(value, float) else str(value))
+def _with_keywords(signature: inspect.Signature) -> inspect.Signature:
+    """What `help` and editors show in place of `**keywords`."""
+    *named, _ = signature.parameters.values()
+    keywords = (
+        inspect.Parameter(keyword, inspect.Parameter.KEYWORD_ONLY, default=each.default)
+        for keyword, each in _KEYWORDS.items()
+    )
+    return signature.replace(parameters=[*named, *keywords])
+
+
+upscale_file.__signature__ = _with_keywords(inspect.signature(upscale_file))  # type: ignore[attr-defined]

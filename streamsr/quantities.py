@@ -1,14 +1,20 @@
-"""Times, sizes and crops as people type them."""
+"""Parsers of times, sizes, rates and numbers as people type them."""
 
+import math
 import re
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple, get_args
 
 from streamsr.errors import UsageError
 
 _TIME = re.compile(r"(?:(?:(\d{1,6}):)?(\d{1,6}):)?(\d{1,9}(?:[.,]\d*)?|[.,]\d+)s?")
 _WIDTH_BY_HEIGHT = r"(\d{1,9})\s*[x×]\s*(\d{1,9})"
 _NAMED_SIZES = {"4k": "2160p", "8k": "4320p"}
+_HIGHEST_RATE = 1000  # fps
+_TRUTH = {"true": True, "yes": True, "on": True, "1": True}
+_TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 
 
 class Size(NamedTuple):
@@ -56,3 +62,71 @@ def parse_crop(text: str) -> Crop:
     if not match or 0 in (int(match[1]), int(match[2])):
         raise UsageError(f"{text!r} is not a crop. Write it as WxH+X+Y, such as 640x360+100+50.")
     return Crop(*(int(part or 0) for part in match.groups()))
+
+
+def parse_width_and_height(text: str) -> tuple[int, int]:
+    width, height = parse_size(text)
+    if width is None:
+        raise UsageError(f"{text!r} has no width. Write it as 1280x720.")
+    return width, height
+
+
+def parse_timeout(text: str) -> float | None:
+    """A time, or None for 0, which waits for ever."""
+    return parse_time(text) or None
+
+
+def parse_rate(text: str) -> Fraction:
+    """A frame rate, from `30`, `29.97` or `30000/1001`."""
+    with suppress(ValueError, ZeroDivisionError):
+        # As a float first, since Fraction would work out all the digits of 1e999999999.
+        if 0 < float(text.partition("/")[0]) < 1e6 and 0 < (rate := Fraction(text)) <= _HIGHEST_RATE:
+            return rate
+    raise UsageError(f"{text!r} is not a frame rate. Write it as 30, 29.97 or 30000/1001.")
+
+
+def parse_integer(text: str) -> int:
+    with suppress(ValueError):
+        return int(text)
+    raise UsageError(f"{text!r} is not a whole number.")
+
+
+def parse_count(text: str) -> int:
+    if (count := parse_integer(text)) < 1:
+        raise UsageError(f"it must be at least 1, not {count}.")
+    return count
+
+
+def parse_number(text: str) -> float:
+    with suppress(ValueError):
+        if math.isfinite(number := float(text)):
+            return number
+    raise UsageError(f"{text!r} is not a number.")
+
+
+def parse_truth(text: str) -> bool:
+    if text.lower() not in _TRUTH:
+        raise UsageError(f"{text!r} is neither true nor false.")
+    return _TRUTH[text.lower()]
+
+
+def parse_pairs(texts: Iterable[str]) -> dict[str, str]:
+    """From `KEY=VALUE`, once for each pair."""
+    pairs = {}
+    for text in texts:
+        key, equals, value = text.partition("=")
+        if not (key.strip() and equals):
+            raise UsageError(f"{text!r} is not KEY=VALUE, such as preset=slow.")
+        pairs[key.strip()] = value
+    return pairs
+
+
+def choice(words: Any) -> Callable[[str], Any]:
+    """The parser of a Literal of lowercase words."""
+
+    def parse_word(text: str) -> str:
+        if text.lower() not in get_args(words):
+            raise UsageError(f"{text!r} is not one of {', '.join(get_args(words))}.")
+        return text.lower()
+
+    return parse_word

@@ -1,23 +1,79 @@
-"""The user's settings."""
+"""Every setting, declared once. The flags, the keywords of the API and a job's fingerprint follow from it.
+
+docs/architecture.md says how to add one.
+"""
 
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from fractions import Fraction
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
+from streamsr.declaration import Setting, read_group, setting, settings_of, switch
 from streamsr.errors import UsageError
-from streamsr.quantities import Crop
+from streamsr.limits import check_scale
+from streamsr.quantities import (
+    Crop,
+    Size,
+    choice,
+    parse_count,
+    parse_crop,
+    parse_integer,
+    parse_number,
+    parse_pairs,
+    parse_rate,
+    parse_size,
+    parse_time,
+    parse_timeout,
+    parse_width_and_height,
+)
+
+Deinterlace = Literal["auto", "on", "off"]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
+class Upscaling:
+    """How to upscale. Each field after `method` is also a keyword of `Upscaler`."""
+
+    scale: int | None = setting(None, parse_integer, "2|3|4", "How many times larger.  [default: 2]")
+    size: Size | None = setting(None, parse_size, "WxH", "Fit this size instead, as 1920x1080 or 1080p.")
+    method: str = setting("auto", str, "SPEC", "NAME or NAME:KEY=VALUE,...; see streamsr list.")
+    motion: str = setting("blocks", str, "SPEC", "The registration: how motion is estimated.")
+    filters: tuple[str, ...] = setting((), tuple, "SPEC", "A step after the method.", repeats=True)
+    threads: int | None = setting(
+        None, parse_count, "N", "Threads that upscale.  [default: the cores, up to 8]", affects_output=False
+    )
+
+    def __post_init__(self) -> None:
+        if self.scale is not None:
+            check_scale(self.scale)
+        if self.scale is not None and self.size is not None:
+            raise UsageError("--scale and --size both set the size. Give one of them.")
+
+    def keywords(self) -> dict[str, Any]:
+        """For `Upscaler(scale, method, **keywords)`. Every command that upscales passes them on."""
+        names = (each.field for each in settings_of(type(self)))
+        return {name: getattr(self, name) for name in names if name not in ("scale", "size", "method")}
+
+
+@dataclass(frozen=True, kw_only=True)
 class Selection:
-    start: float | None = None  # Seconds, as a player counts them.
-    duration: float | None = None
-    crop: Crop | None = None
-    stream: int | None = None  # Counts the video streams from 0, leaving out cover pictures.
-    deinterlace: Literal["auto", "on", "off"] = "auto"
+    """Which part of a source to read. Times are seconds, as a player counts them."""
+
+    start: float | None = setting(None, parse_time, "TIME", "Begin here, as 90 or 1:30.")
+    duration: float | None = setting(None, parse_time, "TIME", "End after this much video.")
+    crop: Crop | None = setting(None, parse_crop, "WxH+X+Y", "Upscale only this part of the frame.")
+    stream: int | None = setting(
+        None,
+        parse_integer,
+        "N",
+        "Which video stream, from 0.  [default: the main one]",
+        keyword="video_stream",
+    )
+    deinterlace: Deinterlace = setting(
+        "auto", choice(Deinterlace), "auto|on|off", "auto follows the source's flags."
+    )
 
     def __post_init__(self) -> None:
         if self.start is not None and not 0 <= self.start < math.inf:
@@ -26,25 +82,126 @@ class Selection:
             raise UsageError(f"the duration must be above 0, not {self.duration:g}.")
         if self.stream is not None and self.stream < 0:
             raise UsageError(f"video streams are counted from 0, so there is no stream {self.stream}.")
-        if self.deinterlace not in ("auto", "on", "off"):
-            raise UsageError(f"deinterlace must be auto, on or off, not {self.deinterlace!r}.")
 
 
-@dataclass(frozen=True)
-class Access:
-    """How to reach a camera or a stream."""
-
-    camera_size: tuple[int, int] | None = None
-    camera_rate: Fraction | None = None
-    timeout: float | None = 30.0  # Seconds without a frame before giving up; None waits for ever.
-    key: Path | None = None
-    server_key: Path | None = None
-
-
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Encoding:
-    codec: str | None = (
-        None  # FFmpeg's name for an encoder or a format. By default, the container's usual one.
+    """How to encode the output. `options` are the encoder's own, and pix_fmt."""
+
+    codec: str | None = setting(
+        None, str, "NAME", "The video codec.  [default: by container]", needs=("output",)
     )
-    crf: float | None = None  # Lower is better and larger.
-    options: Mapping[str, str] = field(default_factory=dict)  # The encoder's own, and pix_fmt.
+    crf: float | None = setting(
+        None, parse_number, "N", "The encoder's quality: lower is better.", needs=("output",)
+    )
+    options: Mapping[str, str] = setting(
+        {},
+        parse_pairs,
+        "KEY=VALUE",
+        "Passed to the encoder.",
+        keyword="encoder_options",
+        repeats=True,
+        needs=("output",),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Access:
+    """How to reach a camera or a stream. A `timeout` of None waits for ever."""
+
+    camera_size: tuple[int, int] | None = setting(
+        None, parse_width_and_height, "WxH", "Ask the camera for this size."
+    )
+    camera_rate: Fraction | None = setting(None, parse_rate, "FPS", "Ask the camera for this rate.")
+    timeout: float | None = setting(
+        30, parse_timeout, "TIME", "Give up on a stream after so long without a frame; 0 never does."
+    )
+    key: Path | None = setting(
+        None, Path, "FILE", "This side's CURVE key, a .key_secret file.", needs=("publish", "server_key")
+    )
+    server_key: Path | None = setting(None, Path, "FILE", "The public .key of a ZeroMQ source.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Viewers:
+    """The sinks besides the file."""
+
+    preview: bool = switch("Watch the result in a browser.")
+    preview_address: str | None = setting(
+        None, str, "HOST:PORT", "Serve the preview here.  [default: loopback]"
+    )
+    no_browser: bool = switch(
+        "Only print the preview's address.", needs=("preview", "preview_address"), if_unmet="warn"
+    )
+    publish: str | None = setting(None, str, "ENDPOINT", "Publish over ZeroMQ, as on tcp://127.0.0.1:5555.")
+    jpeg: int | None = setting(
+        None, parse_integer, "QUALITY", "Publish JPEG, of quality 1 to 100.", needs=("publish",)
+    )
+    clients: Path | None = setting(
+        None, Path, "FOLDER", "Admit only subscribers whose .key is here.", needs=("publish",)
+    )
+
+    @property
+    def has_preview(self) -> bool:
+        return self.preview or self.preview_address is not None
+
+    @property
+    def any(self) -> bool:
+        return self.has_preview or self.publish is not None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """All that a run is asked to do, as plain values that can be sent to another process.
+
+    With no output and no viewer, the result goes beside the source.
+    """
+
+    source: str = ""
+    output: str | None = setting(
+        None, str, "FILE", "A video file, a folder for an image sequence, or - for y4m.", short="-o"
+    )
+    overwrite: bool = switch("Replace files that exist.")
+    realtime: bool = switch("Play a file as a camera would: drop late frames.")
+    loop: bool = switch("Repeat a file, in real time.")
+    upscaling: Upscaling = field(default_factory=Upscaling)
+    selection: Selection = field(default_factory=Selection)
+    encoding: Encoding = field(default_factory=Encoding)
+    access: Access = field(default_factory=Access)
+    viewers: Viewers = field(default_factory=Viewers)
+    given: frozenset[str] = frozenset()  # The keywords that the user named, even if with their default.
+
+    @property
+    def writes_file(self) -> bool:
+        return self.output is not None or not self.viewers.any
+
+    @property
+    def paced(self) -> bool:
+        """Whether a file is to behave like a camera."""
+        return self.realtime or self.loop or not self.writes_file
+
+
+# By their fields in `Settings`.
+GROUPS: dict[str, type] = {
+    "upscaling": Upscaling,
+    "selection": Selection,
+    "encoding": Encoding,
+    "access": Access,
+    "viewers": Viewers,
+}
+# Those that decide what a file holds. They make up a job's fingerprint and the keywords of `upscale_file`.
+FILE_GROUPS = ("upscaling", "selection", "encoding")
+
+
+def declared(*parts: type | str) -> dict[str, Setting]:
+    """The settings of these groups and keywords, by keyword."""
+    every = {each.keyword: each for group in (Settings, *GROUPS.values()) for each in settings_of(group)}
+    chosen = ([every[part]] if isinstance(part, str) else settings_of(part) for part in parts)
+    return {each.keyword: each for part in chosen for each in part}
+
+
+def read_settings(values: Mapping[str, object]) -> Settings:
+    """From the text of flags or the values of keywords, by keyword. None stands for the default."""
+    given = {keyword: value for keyword, value in values.items() if value is not None}
+    groups = {name: group(**read_group(group, given)) for name, group in GROUPS.items()}
+    return Settings(**read_group(Settings, given), **groups, given=frozenset(given))

@@ -130,8 +130,6 @@ class Btv(Functional):
 class BtvMulti(Functional):
     """Fits one picture to several registered frames, under a prior that keeps edges (Nasonov)."""
 
-    for_stills: ClassVar[bool] = True
-
     window: int = option(8, "How many frames of a video to fuse.", minimum=1, maximum=64)
     refine: bool = option(True, "Correct the motion and weigh each pixel by its fit. Thesis: false.")
 

@@ -32,10 +32,10 @@ from streamsr.sinks.sink import Delivery
 from streamsr.sources.locate import open_source
 
 ENCODINGS = {
-    "ffv1 (lossless)": Encoding("ffv1"),
-    "h264": Encoding("h264"),
-    "h264 --crf 18": Encoding("h264", 18),
-    "vp9": Encoding("vp9"),
+    "ffv1 (lossless)": Encoding(codec="ffv1"),
+    "h264": Encoding(codec="h264"),
+    "h264 --crf 18": Encoding(codec="h264", crf=18),
+    "vp9": Encoding(codec="vp9"),
 }
 
 

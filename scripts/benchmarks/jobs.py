@@ -28,11 +28,9 @@ from clips import sample_clip
 
 from streamsr.extension import registry
 from streamsr.jobs.batch import tasks
-from streamsr.jobs.job import Job
-from streamsr.pipeline.build import Run
-from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.upscale_stage import Recipe
-from streamsr.settings import Selection
+from streamsr.jobs.job import open_resumable
+from streamsr.pipeline.build import open_run
+from streamsr.settings import Selection, Settings, Upscaling
 
 Cost = tuple[float, float, list[int], int]
 
@@ -44,7 +42,7 @@ STORAGE_SPEEDS = (125e6, 1250e6)
 
 
 def make_video(folder: Path, size: str, seconds: int) -> Path:
-    """Real footage with sound, repeated."""
+    """Real footage with audio, repeated."""
     clip = str(sample_clip("bigbuckbunny"))
     short, long = folder / "short.mp4", folder / "in.mp4"
     ffmpeg = ["ffmpeg", "-v", "error", "-nostdin"]
@@ -54,21 +52,27 @@ def make_video(folder: Path, size: str, seconds: int) -> Path:
     return long
 
 
-def plan_for(source: Path, name: str, method: str, seconds: float | None = None) -> Plan:
-    recipe = Recipe(method=method, threads=1)
-    return Plan(str(source), str(source.with_name(name)), recipe, Selection(duration=seconds), overwrite=True)
+def settings_for(source: Path, name: str, method: str, seconds: float | None = None) -> Settings:
+    upscaling = Upscaling(method=method, threads=1)
+    return Settings(
+        source=str(source),
+        output=str(source.with_name(name)),
+        upscaling=upscaling,
+        selection=Selection(duration=seconds),
+        overwrite=True,
+    )
 
 
 def transcode(source: Path, method: str, segmented: bool) -> Cost:
     """Seconds, CPU seconds, the peak memory in each fifth of the run, and the output's bytes."""
-    Run(plan_for(source, "warm.mp4", method, 0.5)).execute()
-    plan, process, memory = plan_for(source, "out.mp4", method), psutil.Process(), []
+    open_run(settings_for(source, "warm.mp4", method, 0.5)).execute()
+    settings, process, memory = settings_for(source, "out.mp4", method), psutil.Process(), []
     began, cpu = time.perf_counter(), time.process_time()
-    run = Job(plan, "no") if segmented else Run(plan)
+    run = open_resumable(settings, "no") if segmented else open_run(settings)
     run.execute(lambda frames: memory.append(process.memory_info().rss))
     spent = time.perf_counter() - began, time.process_time() - cpu
     fifths = [memory[n * len(memory) // 5 : (n + 1) * len(memory) // 5] for n in range(5)]
-    return *spent, [max(part, default=0) for part in fifths], Path(str(plan.output)).stat().st_size
+    return *spent, [max(part, default=0) for part in fifths], Path(str(settings.output)).stat().st_size
 
 
 def compare_with_unbroken(source: Path, method: str, rounds: int) -> None:
@@ -118,24 +122,24 @@ def timed(work: Callable[..., object], *arguments: object) -> float:
 
 
 def measure_segments(source: Path, method: str, seconds: int) -> None:
-    """A task of one segment and a task of the other ones have one lead-in each, which separates the two."""
-    Run(plan_for(source, "warm.mp4", method, 0.5)).execute()
-    plan = plan_for(source, "parts.mp4", method, min(seconds, 10 * TIMED_SEGMENTS))
-    job = Job(plan, "no")
-    job.set_aside()
+    """A task of one segment and a task of the other ones have one warm-up each, which separates the two."""
+    open_run(settings_for(source, "warm.mp4", method, 0.5)).execute()
+    settings = settings_for(source, "parts.mp4", method, min(seconds, 10 * TIMED_SEGMENTS))
+    job = open_resumable(settings, "no")
+    job.run.close()
     spans = ((0, 1), (1, 2), (2, None))
-    _, one, rest = (timed(tasks.make_segments, plan, job.record, *span) for span in spans)
+    _, one, rest = (timed(tasks.make_segments, settings, job.record, *span) for span in spans)
     sizes = [segment.length for segment in job.state.segments(job.record)]
     job.close()
-    length, join = job.record.segment_seconds, timed(tasks.finish, plan) / len(sizes)
+    length, join = job.record.segment_seconds, timed(tasks.finish, settings) / len(sizes)
     segment = (rest - one) / (len(sizes) - 3)
-    lead_in, read, written = one - segment, source.stat().st_size * length / seconds, mean(sizes)
+    warm_up, read, written = one - segment, source.stat().st_size * length / seconds, mean(sizes)
     print(
-        f"a segment of {length} s: {segment:.3f} s to make and {join:.3f} s to join; lead-in {lead_in:.3f} s"
+        f"a segment of {length} s: {segment:.3f} s to make and {join:.3f} s to join; warm-up {warm_up:.3f} s"
     )
     print(f"it reads {read / MEGABYTE:.3f} MB and writes {written / MEGABYTE:.3f} MB")
-    archive = MACHINES * length / (segment + lead_in / 30 + join)
-    film = 7200 / (7200 / length / MACHINES * segment + lead_in + 7200 / length * join)
+    archive = MACHINES * length / (segment + warm_up / 30 + join)
+    film = 7200 / (7200 / length / MACHINES * segment + warm_up + 7200 / length * join)
     print(f"estimate for {MACHINES} machines: an archive {archive:.0f}× real time, one film {film:.0f}×")
     for speed in STORAGE_SPEEDS:
         limit = speed * length / (2 * read + 6 * written)
@@ -153,7 +157,7 @@ def main() -> None:
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="streamsr-") as folder:
         source = make_video(Path(folder), arguments.size, arguments.seconds)
-        print(f"{arguments.seconds} s of {arguments.size} at 25 frames a second, by {arguments.method}")
+        print(f"{arguments.seconds} s of {arguments.size} at 25 fps, by {arguments.method}")
         if "overhead" in arguments.parts:
             compare_with_unbroken(source, arguments.method, arguments.rounds)
         if "workers" in arguments.parts:

@@ -14,7 +14,8 @@ from streamsr.errors import OutputError, UsageError
 from streamsr.jobs.batch.cluster import connect
 from streamsr.jobs.batch.files import Batch
 from streamsr.jobs.batch.inputs import Item, find_items
-from streamsr.pipeline.plan import Plan
+from streamsr.pipeline.upscale_stage import check_components
+from streamsr.settings import Settings
 from streamsr.sinks.video.codecs import encoder_options, find_encoder
 
 
@@ -22,14 +23,14 @@ def carry_out(
     inputs: list[Path],
     folder: Path,
     container: str | None,
-    settings: Plan,
+    settings: Settings,
     *,
     workers: int | None,
     scheduler: str | None,
     quiet: bool,
 ) -> bool:
     """Return whether no file failed."""
-    settings.recipe.check()
+    check_components(settings.upscaling)
     if settings.encoding.codec:
         encoder_options(find_encoder(settings.encoding.codec), settings.encoding)
     check_name(folder)

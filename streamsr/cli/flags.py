@@ -1,105 +1,93 @@
-"""The flags that commands share."""
+"""Turns declared settings into a command's flags."""
 
 import inspect
+import logging
 import os
-from collections.abc import Callable
-from dataclasses import dataclass
-from enum import StrEnum
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from functools import wraps
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
+from streamsr.declaration import Setting
 from streamsr.errors import UsageError
-from streamsr.extension.registry import DEFAULT_METHOD, DEFAULT_MOTION
+from streamsr.settings import Settings, declared, read_settings
 
-if TYPE_CHECKING:
-    from streamsr.pipeline.upscale_stage import Recipe
-    from streamsr.settings import Encoding
+log = logging.getLogger(__name__)
 
-
-class Deinterlace(StrEnum):
-    auto = "auto"
-    on = "on"
-    off = "off"
+Command = Callable[..., None]
 
 
-def flag(names: str, metavar: str | None, help: str, **settings: Any) -> Any:
-    return typer.Option(*names.split(), metavar=metavar, help=help, **settings)
+def flag(names: str, metavar: str | None, help: str, **more: Any) -> Any:
+    """A flag that only one command has, and that is no setting of a run."""
+    return typer.Option(*names.split(), metavar=metavar, help=help, **more)
 
 
-def _limit_opencv(threads: int | None) -> int | None:
-    """OpenCV reads the variable if a component imports it."""
-    if threads is not None and threads > 0:
-        os.environ["OPENCV_FOR_THREADS_NUM"] = str(threads)
-    return threads
-
-
-Motion = Annotated[str, flag("--motion", "SPEC", "The registration: how motion is found.")]
-Filters = Annotated[list[str] | None, flag("--filter", "SPEC", "A step after the method. Repeatable.")]
-Threads = Annotated[
-    int | None,
-    flag("--threads", "N", "Threads that upscale.  [default: the cores, up to 8]", callback=_limit_opencv),
-]
 Quiet = Annotated[bool, flag("--quiet -q", None, "Print only warnings and errors.")]
 
 
-@dataclass(frozen=True)
-class Processing:
-    """The flags of `upscale` and `batch` that say how to upscale and encode."""
+def with_settings(
+    *parts: type | str, without: Collection[str] = (), help: Mapping[str, str] | None = None
+) -> Callable[[Command], Command]:
+    """Give a command the flags of these groups and keywords, in place of its keyword-only `settings`.
 
-    scale: Annotated[int | None, flag("--scale", "2|3|4", "How many times larger.  [default: 2]")] = None
-    size: Annotated[str | None, flag("--size", "WxH", "Fit this size instead, as 1920x1080 or 1080p.")] = None
-    method: Annotated[str, flag("--method", "SPEC", "NAME or NAME:KEY=VALUE,...; see streamsr list.")] = (
-        DEFAULT_METHOD
+    `help` rewords some of them, by keyword.
+    """
+    offered = {
+        keyword: replace(each, help=(help or {}).get(keyword, each.help))
+        for keyword, each in declared(*parts).items()
+        if keyword not in without
+    }
+
+    def decorate(command: Command) -> Command:
+        @wraps(command)
+        def reading(*arguments: Any, **values: Any) -> None:
+            settings = read_settings({keyword: values.pop(keyword, None) for keyword in offered})
+            _check_needs(settings, offered)
+            limit_opencv(settings.upscaling.threads)
+            command(*arguments, settings=settings, **values)
+
+        parameters = [
+            parameter
+            for own in inspect.signature(command).parameters.values()
+            for parameter in (map(_parameter, offered.values()) if own.name == "settings" else [own])
+        ]
+        reading.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+        reading.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return reading
+
+    return decorate
+
+
+def limit_opencv(threads: int | None) -> None:
+    """OpenCV reads the variable if a component imports it."""
+    if threads is not None:
+        os.environ["OPENCV_FOR_THREADS_NUM"] = str(threads)
+
+
+def _parameter(setting: Setting) -> inspect.Parameter:
+    """Typer hands over the text as typed, or None, and the setting's own parser does the rest."""
+    kind: Any = list[str] if setting.repeats else str if setting.metavar else bool
+    help = setting.help + " Repeatable." * setting.repeats
+    if setting.default not in (None, (), {}) and setting.metavar and "[default:" not in help:
+        help += f"  [default: {setting.default}]"
+    option = flag(f"--{setting.name} {setting.short or ''}", setting.metavar, help)
+    return inspect.Parameter(
+        setting.keyword,
+        inspect.Parameter.KEYWORD_ONLY,
+        default=None,
+        annotation=Annotated[kind | None, option],
     )
-    motion: Motion = DEFAULT_MOTION
-    filters: Filters = None
-    deinterlace: Annotated[
-        Deinterlace,
-        flag("--deinterlace", "auto|on|off", "auto follows the source's flags.", case_sensitive=False),
-    ] = Deinterlace.auto
-    codec: Annotated[str | None, flag("--codec", "NAME", "The video codec.  [default: by container]")] = None
-    crf: Annotated[float | None, flag("--crf", "N", "The encoder's quality: lower is better.")] = None
-    encoder_options: Annotated[
-        list[str] | None, flag("--encoder-option", "KEY=VALUE", "Passed to the encoder. Repeatable.")
-    ] = None
-
-    def recipe(self, threads: int | None) -> "Recipe":
-        from streamsr.pipeline.upscale_stage import Recipe
-        from streamsr.quantities import parse_size
-
-        _limit_opencv(threads)
-        box = None if self.size is None else parse_size(self.size)
-        return Recipe(self.scale, box, self.method, self.motion, tuple(self.filters or ()), threads)
-
-    def encoding(self) -> "Encoding":
-        from streamsr.settings import Encoding
-
-        return Encoding(self.codec, self.crf, dict(map(_key_and_value, self.encoder_options or ())))
 
 
-def with_processing(command: Callable[..., None]) -> Callable[..., None]:
-    """Show Typer the fields of `Processing` in place of the keyword-only parameter `processing`."""
-    shared = inspect.signature(Processing).parameters
-    parameters = [
-        parameter.replace(kind=own.kind)
-        for own in inspect.signature(command).parameters.values()
-        for parameter in (shared.values() if own.name == "processing" else [own])
-    ]
-
-    @wraps(command)
-    def gathering(**given: Any) -> None:
-        processing = Processing(**{name: given.pop(name) for name in shared})
-        command(processing=processing, **given)
-
-    gathering.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
-    gathering.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
-    return gathering
-
-
-def _key_and_value(text: str) -> tuple[str, str]:
-    key, equals, value = text.partition("=")
-    if not (key.strip() and equals):
-        raise UsageError(f"--encoder-option takes KEY=VALUE, such as preset=slow, not {text!r}.")
-    return key.strip(), value
+def _check_needs(settings: Settings, offered: Mapping[str, Setting]) -> None:
+    """A flag that would have no effect is refused, or gets a warning."""
+    present = settings.given | ({"output"} if settings.writes_file else set())
+    for keyword, each in offered.items():
+        if keyword in settings.given and each.needs and present.isdisjoint(each.needs):
+            needed = (offered[other] for other in each.needs if other in offered)
+            flags = " or ".join(other.short or f"--{other.name}" for other in needed)
+            if each.if_unmet == "refuse":
+                raise UsageError(f"--{each.name} needs {flags}.")
+            log.warning("--%s has no effect without %s.", each.name, flags)

@@ -16,7 +16,7 @@ from streamsr.errors import StreamSRError, UsageError
 # Each is `command` in its module, a function or a Typer, and is imported only when it is run.
 _COMMANDS = {
     "upscale": ("upscale", "Upscale a file, a camera or a stream."),
-    "demo": ("demo", "Draw a scene, shrink it, upscale it and show the gain."),
+    "demo": ("demo", "Draw a scene, downscale it, upscale it and show the gain."),
     "still": ("still", "Fuse a few frames into one sharp picture."),
     "compare": ("compare", "Measure what each method gains on your video."),
     "batch": ("batch", "Upscale many files, here or on a Dask cluster."),

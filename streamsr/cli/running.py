@@ -1,4 +1,4 @@
-"""Carries out a plan in a terminal: the progress bar, the statistics and the closing line."""
+"""Runs a job in a terminal: the progress bar, the statistics and the closing line."""
 
 import gc
 import json
@@ -11,9 +11,8 @@ from streamsr.cli.console import say
 from streamsr.cli.progress import progress
 from streamsr.cli.signals import orderly_signals
 from streamsr.errors import OutputError, StreamSRError
-from streamsr.jobs.job import open_run
-from streamsr.pipeline.build import Run
-from streamsr.pipeline.plan import Plan
+from streamsr.jobs.job import Job, open_job
+from streamsr.settings import Settings
 from streamsr.sources.locate import kind_of
 
 log = logging.getLogger(__name__)
@@ -21,33 +20,44 @@ log = logging.getLogger(__name__)
 _MOST_STATISTICS_BYTES = 1 << 16
 
 
-def carry_out(plan: Plan, *, resume: bool, stats: Path | None, quiet: bool) -> None:
+def carry_out(settings: Settings, *, resume: bool, stats: Path | None, quiet: bool) -> None:
     # A stopped run has written its statistics, and the same command must be able to resume it.
-    may_replace = plan.overwrite or (resume and stats is not None and _is_statistics(stats))
+    may_replace = settings.overwrite or (resume and stats is not None and _is_statistics(stats))
     if stats is not None:
-        check_target(stats, overwrite=may_replace, inputs=[Path(plan.source)])
-        if plan.output is not None and stats.resolve() == Path(plan.output).resolve():
+        check_target(stats, overwrite=may_replace, inputs=[Path(settings.source)])
+        if settings.output is not None and stats.resolve() == Path(settings.output).resolve():
             raise OutputError(f"{stats} is named for both the video and the statistics. Choose another name.")
+    _warn_of_idle_flags(settings, has_stats=stats is not None)
     with orderly_signals():
         try:
-            run = open_run(plan, resume=resume)
+            job = open_job(settings, resume=resume)
         except KeyboardInterrupt:
-            if plan.paced or kind_of(plan.source) not in ("file", "pipe"):
+            if settings.paced or kind_of(settings.source) not in ("file", "pipe"):
                 return
             raise
         try:
-            _execute(run, quiet)
+            _execute(job, quiet)
         except StreamSRError as error:
-            raise type(error)(f"{error}{_what_is_left(run)}") from error
+            raise type(error)(f"{error}{_what_is_left(job)}") from error
         except (KeyboardInterrupt, SystemExit):
-            say(f"stopped after {_frames(run.restored + run.statistics.frames_out)}.{_what_is_left(run)}")
+            say(f"stopped after {_frames(job.frames)}.{_what_is_left(job)}")
             raise
         finally:
-            if stats is not None and run.statistics.frames_in:
+            if stats is not None and job.run.statistics.frames_in:
                 with new_file(stats, overwrite=may_replace) as temporary:
-                    temporary.write_text(json.dumps(run.summary(), indent=2) + "\n")
-    if not run.pipeline.reader_left:
-        log.info("%s", _closing_line(run))
+                    temporary.write_text(json.dumps(job.run.summary(), indent=2) + "\n")
+    if not job.run.pipeline.reader_left:
+        log.info("%s", _closing_line(job))
+
+
+def _warn_of_idle_flags(settings: Settings, *, has_stats: bool) -> None:
+    kind = kind_of(settings.source)
+    if "timeout" in settings.given and kind in ("file", "pipe"):
+        log.warning("--timeout has no effect on a %s.", kind)
+    if settings.realtime and kind in ("camera", "zeromq"):
+        log.warning("--realtime has no effect on a source that is live already.")
+    if settings.overwrite and not (settings.writes_file or has_stats):
+        log.warning("--overwrite has no effect without -o or --stats.")
 
 
 def _is_statistics(path: Path) -> bool:
@@ -57,12 +67,14 @@ def _is_statistics(path: Path) -> bool:
     return False
 
 
-def _what_is_left(run: Run) -> str:
-    kept = "" if run.kept is None else f" What was done is in {run.kept}."
-    return kept + (" To go on, run the same command with --resume." if run.can_resume else "")
+def _what_is_left(job: Job) -> str:
+    kept = "" if job.run.kept is None else f" What was done is in {job.run.kept}."
+    return kept + (" To go on, run the same command with --resume." if job.can_resume else "")
 
 
-def _execute(run: Run, quiet: bool) -> None:
+def _execute(job: Job, quiet: bool) -> None:
+    run = job.run
+
     def note() -> str:
         status = run.status()
         if not run.live:
@@ -75,13 +87,13 @@ def _execute(run: Run, quiet: bool) -> None:
             gc.freeze()
         advance(frames)
 
-    total = run.info.frames and max(1, run.info.frames - run.restored)
-    with closing(run), progress(Path(run.info.name).name, total, quiet, note=note) as advance:
-        run.execute(count)
+    total = run.info.frames and max(1, run.info.frames - job.restored)
+    with closing(job), progress(Path(run.info.name).name, total, quiet, note=note) as advance:
+        job.execute(count)
 
 
-def _closing_line(run: Run) -> str:
-    summary = run.summary()
+def _closing_line(job: Job) -> str:
+    run, summary = job.run, job.run.summary()
     method = summary["method"] + (
         f" ({summary['running']})" if summary["running"] != summary["method"] else ""
     )
@@ -91,11 +103,11 @@ def _closing_line(run: Run) -> str:
     )
     if run.live:
         work += f"; {summary['dropped']} dropped"
-    if run.restored:
-        work += f", after {run.restored} that were made before"
+    if job.restored:
+        work += f", after {job.restored} that were made before"
     if run.output is None:
         return f"delivered {work}."
-    if not (summary["frames_out"] or run.restored):
+    if not (summary["frames_out"] or job.restored):
         return "stopped before the first frame, so nothing was written."
     return f"wrote {'standard output' if run.output == '-' else run.output}: {work}."
 

@@ -2,7 +2,6 @@
 
 Each is a dataclass whose fields are its options and whose docstring's first line describes it in
 `streamsr list`. One that cannot keep up with a camera says so with `slow: ClassVar[bool] = True`.
-The first method that says `for_stills: ClassVar[bool] = True` is the default of `streamsr still`.
 `start` is called for every new stream, size or reset, and returns the function that does the work.
 
 Planes that streamsr hands over are contiguous and never change afterwards, so they may be kept,

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import os
 import re
 from collections.abc import Mapping
 from pathlib import Path
@@ -9,18 +10,17 @@ from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from streamsr.errors import UsageError
+from streamsr.quantities import parse_truth
 
 T = TypeVar("T")
-
-_TRUTH = {"true": True, "yes": True, "on": True, "1": True}
-_TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 
 
 def option(default: T, help: str, *, minimum: float | None = None, maximum: float | None = None) -> T:
     """Declare a dataclass field as an option.
 
     Its annotation gives its type: bool, int, float, str, Path or a Literal of strings, any of them
-    with `| None`, or `tuple[X, ...]` for a key that may be repeated. The bounds are inclusive.
+    with `| None`, or `tuple[X, ...]` for a key that may be repeated. `Literal[...] | Path` takes a
+    name or else a file. Only a Path is watched when a job resumes. The bounds are inclusive.
     """
     return dataclasses.field(default=default, metadata={"help": help, "minimum": minimum, "maximum": maximum})
 
@@ -30,7 +30,8 @@ class Option:
     """One declared option."""
 
     field: str
-    kind: Any
+    kind: Any  # None if it takes only `names`.
+    names: tuple[str, ...]
     repeats: bool
     default: Any
     help: str
@@ -45,23 +46,24 @@ class Option:
     @property
     def accepts(self) -> str:
         """The values allowed, in words."""
-        if get_origin(self.kind) is Literal:
-            return " or ".join(get_args(self.kind))
+        if self.kind is None:
+            return " or ".join(self.names)
         words = {bool: "true or false", int: "a whole number", float: "a number", Path: "a path"}
         bounds = (("from", self.minimum), ("up to", self.maximum))
-        return words.get(self.kind, "text") + "".join(f" {w} {b:g}" for w, b in bounds if b is not None)
+        other = words.get(self.kind, "text") + "".join(f" {w} {b:g}" for w, b in bounds if b is not None)
+        return " or ".join((*self.names, other))
 
     def parse(self, text: str) -> Any:
         """Convert what the user typed, or raise ValueError."""
-        if get_origin(self.kind) is Literal:
-            choices = get_args(self.kind)
-            return choices[[choice.lower() for choice in choices].index(text.lower())]
-        if not text or (self.kind is bool and text.lower() not in _TRUTH):
+        for name in self.names:
+            if name.lower() == text.lower():
+                return name
+        if not text or self.kind is None:
             raise ValueError(text)
         if self.kind is bool:
-            return _TRUTH[text.lower()]
+            return parse_truth(text)
         if self.kind is Path:
-            return Path(text).expanduser() if text.startswith("~/") else Path(text)
+            return Path(os.path.expanduser(text))  # noqa: PTH111 - Path's own raises for an unknown user.
         value = self.kind(text)
         if self.kind in (int, float):
             low = -math.inf if self.minimum is None else self.minimum
@@ -80,9 +82,10 @@ def options_of(component: type) -> list[Option]:
 
 def _describe(field: dataclasses.Field[Any], kind: Any) -> Option:
     repeats = get_origin(kind) is tuple
-    if repeats or get_origin(kind) in (Union, UnionType):
-        kind = next(part for part in get_args(kind) if part is not NoneType)
-    return Option(field.name, kind, repeats, field.default, **field.metadata)
+    parts = get_args(kind) if repeats or get_origin(kind) in (Union, UnionType) else (kind,)
+    names = tuple(name for part in parts if get_origin(part) is Literal for name in get_args(part))
+    others = (part for part in parts if part not in (NoneType, ...) and get_origin(part) is not Literal)
+    return Option(field.name, next(others, None), names, repeats, field.default, **field.metadata)
 
 
 def spec_name(spec: str) -> str:

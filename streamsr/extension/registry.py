@@ -1,20 +1,23 @@
 """Finds components by name, built in or through entry points, and imports each only when it is asked for."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Literal
 
 from streamsr.errors import StreamSRError, UsageError
 from streamsr.extension.options import configure, options_of, spec_name
+from streamsr.settings import Upscaling
 
 log = logging.getLogger(__name__)
 
 Kind = Literal["methods", "motion", "filters", "metrics", "commands"]
 
-DEFAULT_METHOD = "auto"
-DEFAULT_MOTION = "blocks"
+DEFAULT_METHOD = Upscaling.method
+DEFAULT_MOTION = Upscaling.motion
+# For want of a plugin that offers a better one.
+_BUILT_IN_FOR_STILLS = "robust"
 
 _NOUNS = {"methods": "method", "motion": "registration", "filters": "filter", "metrics": "metric"}
 _BUILT_IN = {
@@ -66,11 +69,13 @@ def load(kind: Kind, name: str) -> Any:
     return component
 
 
-def load_all(kind: Kind) -> Iterator[tuple[str, Any]]:
-    """Every component of this kind that loads. A broken one gets a warning."""
-    for name in entries(kind):
+def load_all(kind: Kind, names: Iterable[str] | None = None) -> Iterator[tuple[str, Any]]:
+    """The components with these names, or all of this kind. A broken one gets a warning."""
+    for name in entries(kind) if names is None else map(str.lower, names):
         try:
             yield name, load(kind, name)
+        except UsageError:
+            raise
         except StreamSRError as error:
             log.warning("%s", error)
 
@@ -78,3 +83,25 @@ def load_all(kind: Kind) -> Iterator[tuple[str, Any]]:
 def create(kind: Kind, spec: str) -> Any:
     """Make the component that `name:key=value,key=value` describes."""
     return configure(load(kind, spec_name(spec)), spec)
+
+
+def live_methods(current: str) -> list[str]:
+    """What a live preview offers: the built-in methods, those in `streamsr.live`, and the one in use."""
+    offered = {*_BUILT_IN["methods"], *(entry.name.lower() for entry in _listed("live")), current}
+    return [name for name in entries("methods") if name in offered]
+
+
+def method_for_stills() -> str:
+    """The method in `streamsr.stills`. One that the user installed wins over the one that comes bundled."""
+    listed = _listed("stills")
+    added = [entry for entry in listed if entry.dist is None or entry.dist.name != "streamsr"]
+    names = sorted({entry.name.lower() for entry in added or listed})
+    if len(names) > 1:
+        raise UsageError(f"{' and '.join(names)} each offer to be the default for stills. Pass --method.")
+    return names[0] if names else _BUILT_IN_FOR_STILLS
+
+
+def _listed(role: str) -> list[EntryPoint]:
+    """The methods that plugins list for a role. Only their names count, so nothing is imported."""
+    group = entry_points(group=f"streamsr.{role}")
+    return [entry for entry in group if entry.name.lower() in entries("methods")]

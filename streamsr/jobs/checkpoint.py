@@ -1,31 +1,75 @@
-"""Sinks that save each segment as it ends."""
+"""Wraps a source and a file, so that each segment is saved as it ends and those already saved are skipped."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
 import av
 
-from streamsr.jobs.segment_source import Stretch
-from streamsr.jobs.segments import SegmentWriter, pack
-from streamsr.sinks.images import PictureFolderSink
-from streamsr.sinks.sink import Delivery
-from streamsr.sinks.unfinished import writing
-from streamsr.sinks.video.encoder import VideoEncoder
-from streamsr.sinks.video.file import VideoFileSink
-from streamsr.sinks.y4m import Y4mSink
+from streamsr.jobs.segment_source import SegmentSource
+from streamsr.jobs.segments import Segment, SegmentWriter, pack
+from streamsr.jobs.state import Record, State, linked
+from streamsr.pipeline.upscale_stage import UpscaleStage
+from streamsr.sinks.sink import Delivery, Encoder, FileSink, OutputFile, PacketSink, TruncatableSink
+from streamsr.sinks.unfinished import resume_folder, writing
 from streamsr.sources.source import SeekableSource
 
 
-class Saver(ABC):
-    """Takes the frames of `stretch`, and keeps their segments in `folder`. Errors name `target`."""
+@dataclass(frozen=True, kw_only=True)
+class Checkpoint:
+    """The source and the sink that continue after the segments in `done`."""
 
-    def __init__(self, stretch: Stretch, folder: Path, job: str, target: Path) -> None:
-        self._stretch, self._folder, self._job, self._target = stretch, folder, job, target
+    source: SegmentSource
+    sink: FileSink
+    done: list[Segment]
+    packet_sink: PacketSink | None
+
+    def replay(self) -> None:
+        """Rebuild a video file from the saved packets, before anything else is written to it."""
+        if self.packet_sink is not None:
+            for segment in self.done:
+                self.packet_sink.put(segment.packets())
+
+
+def restore(
+    state: State, record: Record, source: SeekableSource, stage: UpscaleStage, file: OutputFile
+) -> Checkpoint:
+    """Find the saved segments that can be used, and drop what the unfinished file holds past them."""
+    done = linked(state.segments(record))
+    saver: SegmentSaver
+    if packet_sink := file.as_packet_sink():
+        # An upscaled frame has the format, clock and colour of its original.
+        encoder = packet_sink.begin(source.first_frame, source.first_frame)
+        done = list(takewhile(lambda each: each.mark.get("encoder") == encoder.signature, done))
+        state.unfinished(record).unlink()
+        state.unfinished(record).touch()
+        rest = SegmentSource(source, record.segment_seconds, stage, done=done)
+        saver = PacketSaver(rest, record, state.target, encoder, packet_sink)
+    else:
+        truncatable = file.as_truncatable()
+        assert truncatable is not None
+        while not truncatable.truncate(done[-1].mark if done else {}):
+            done.pop()
+        rest = SegmentSource(source, record.segment_seconds, stage, done=done)
+        saver = MarkSaver(rest, record, state.target, truncatable)
+    return Checkpoint(source=rest, sink=_SavedFile(saver, file, state), done=done, packet_sink=packet_sink)
+
+
+class SegmentSaver(ABC):
+    """A sink for the frames of `source`, which keeps their segments in the resume folder of `target`."""
+
+    # Segments alone are no playable file.
+    kept = size = None
+
+    def __init__(self, source: SegmentSource, record: Record, target: Path) -> None:
+        self._source, self._job = source, record.job
+        self._target, self._folder = target, resume_folder(target)
         self._segment: SegmentWriter | None = None
 
     def write(self, delivery: Delivery) -> None:
-        index = self._stretch.index_of(delivery.original)
+        index = self._source.index_of(delivery.original)
         with writing(self._target):
             if self._segment is not None and self._segment.index != index:
                 self._finish()
@@ -44,7 +88,7 @@ class Saver(ABC):
 
     def _finish(self) -> None:
         if segment := self._segment:
-            segment.finish(self._stretch.seams.pop(segment.index), self._cut(segment))
+            segment.finish(self._source.seams.pop(segment.index), self._cut(segment))
             self._segment = None
 
     @abstractmethod
@@ -55,20 +99,18 @@ class Saver(ABC):
         """End the segment, and return its mark."""
 
 
-class PacketSaver(Saver):
+class PacketSaver(SegmentSaver):
     """Each segment is encoded on its own. Its packets also go to `file`, which then needs no joining."""
 
     def __init__(
         self,
-        stretch: Stretch,
-        folder: Path,
-        job: str,
+        source: SegmentSource,
+        record: Record,
         target: Path,
-        source: SeekableSource,
-        encoder: VideoEncoder,
-        file: VideoFileSink | None = None,
+        encoder: Encoder,
+        file: PacketSink | None = None,
     ) -> None:
-        super().__init__(stretch, folder, job, target)
+        super().__init__(source, record, target)
         self._span, self._encoder, self._file = (source.start, source.end), encoder, file
         # The file's own coder cannot be freed, so it must get no frames to hold: each segment opens its own.
         encoder.flush()
@@ -87,13 +129,11 @@ class PacketSaver(Saver):
         segment.add(packed)
 
 
-class MarkSaver(Saver):
+class MarkSaver(SegmentSaver):
     """For an output that can be cut back and continued in place, a segment only says how far it reached."""
 
-    def __init__(
-        self, stretch: Stretch, folder: Path, job: str, target: Path, file: Y4mSink | PictureFolderSink
-    ) -> None:
-        super().__init__(stretch, folder, job, target)
+    def __init__(self, source: SegmentSource, record: Record, target: Path, file: TruncatableSink) -> None:
+        super().__init__(source, record, target)
         self._file = file
 
     def _add(self, delivery: Delivery, segment: SegmentWriter) -> None:
@@ -101,3 +141,33 @@ class MarkSaver(Saver):
 
     def _cut(self, segment: SegmentWriter) -> dict[str, Any]:
         return self._file.mark()
+
+
+@dataclass(frozen=True)
+class _SavedFile:
+    saver: SegmentSaver
+    file: FileSink
+    state: State
+
+    @property
+    def kept(self) -> Path | None:
+        return self.file.kept
+
+    @property
+    def size(self) -> tuple[int, int] | None:
+        return self.file.size
+
+    def write(self, delivery: Delivery) -> None:
+        self.saver.write(delivery)
+
+    def close(self, complete: bool) -> None:
+        try:
+            self.saver.close(complete)
+            if complete:
+                with writing(self.state.target):
+                    self.state.mark_closing()
+        except BaseException:
+            complete = False
+            raise
+        finally:
+            self.file.close(complete)

@@ -1,17 +1,21 @@
-"""What must be the same for a job to go on: its input and its settings, as plain JSON."""
+"""What must be the same for a job to resume: its input, its settings and the files that they name."""
 
 import hashlib
 import os
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import MISSING, replace
 from pathlib import Path
 from typing import Any
 
-from streamsr.errors import InputError
+from streamsr.declaration import Setting, settings_of
+from streamsr.errors import InputError, StreamSRError
 from streamsr.extension import registry
 from streamsr.extension.options import options_of, spec_name
-from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.upscale_stage import Recipe
+from streamsr.media.geometry import plan_size
+from streamsr.media.source_info import SourceInfo
+from streamsr.pipeline.upscale_stage import components_of
+from streamsr.settings import FILE_GROUPS, Settings, Upscaling
 from streamsr.sinks.video.codecs import find_encoder
 from streamsr.sources.file.sequence_reader import is_picture
 
@@ -19,30 +23,43 @@ from streamsr.sources.file.sequence_reader import is_picture
 _PIECES, _PIECE_BYTES = 16, 1 << 16
 
 
-def describe(plan: Plan, scale: int, size: tuple[int, int]) -> dict[str, Any]:
-    """Settings are named after their flags. What is left at its default is absent, so more can be added."""
-    recipe, selection, encoding = spelled_out(plan.recipe), plan.selection, plan.encoding
-    settings = {
+def fingerprint(settings: Settings, info: SourceInfo) -> dict[str, Any]:
+    """As JSON. Settings go by their flags' names, and are absent where they have the value of older jobs."""
+    upscaling = spelled_out(settings.upscaling)
+    scale, width, height = plan_size(info, upscaling.scale, upscaling.size)
+    codec = settings.encoding.codec
+    standard = replace(
+        settings,
+        upscaling=replace(upscaling, scale=None, size=None),
+        selection=replace(settings.selection, start=settings.selection.start or None),
+        encoding=replace(settings.encoding, codec=codec and find_encoder(codec).name),
+    )
+    # Version 1 of the format always holds these.
+    flags = {
         "scale": scale,
-        "size": "{}x{}".format(*size),
-        "method": recipe.method,
-        "motion": recipe.motion,
-        "filter": list(recipe.filters) or None,
-        "start": selection.start or None,
-        "duration": selection.duration,
-        "crop": selection.crop and str(selection.crop),
-        "video-stream": selection.stream,
-        "deinterlace": None if selection.deinterlace == "auto" else selection.deinterlace,
-        "codec": encoding.codec and find_encoder(encoding.codec).name,
-        "crf": encoding.crf,
-        "encoder-option": [f"{key}={value}" for key, value in sorted(encoding.options.items())] or None,
+        "size": f"{width}x{height}",
+        "method": upscaling.method,
+        "motion": upscaling.motion,
     }
-    named = [v for part in recipe.components() for _, v in _chosen_options(*part) if isinstance(v, Path)]
+    for _, each, value in _values(standard):
+        if value != (each.default if each.in_older_jobs is MISSING else each.in_older_jobs):
+            flags[each.name] = _as_json(each, value)
+    options = (value for part in components_of(upscaling) for _, value in _chosen_options(*part))
     return {
-        "input": _stamp(Path(plan.source)),
-        "settings": {flag: value for flag, value in settings.items() if value is not None},
-        "files": {str(path): _stamp(path) for path in named if path.exists()},
+        "input": _stamp(Path(settings.source)),
+        "settings": flags,
+        "files": {str(path): _stamp(path) for path in options if isinstance(path, Path) and path.exists()},
     }
+
+
+def inherited(settings: Settings, before: Mapping[str, Any]) -> Settings:
+    """The settings, with what the stopped job implies for those that it predates and the user left alone."""
+    for name, each, value in _values(settings):
+        is_left_alone = each.keyword not in settings.given and value == each.default
+        if is_left_alone and each.in_older_jobs is not MISSING and each.name not in before["settings"]:
+            group = replace(getattr(settings, name), **{each.field: each.in_older_jobs})
+            settings = replace(settings, **{name: group})
+    return settings
 
 
 def difference(before: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
@@ -53,16 +70,42 @@ def difference(before: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
             return f"the input has changed (its {trait} differs)"
     for flag in {**now["settings"], **before["settings"]}:
         old, new = before["settings"].get(flag), now["settings"].get(flag)
-        if old != new:
+        if old != new and not (flag == "method" and _is_same_method(str(old), new)):
             return f"--{flag} was {_shown(old)} and is now {_shown(new)}"
     changed = (name for name, stamp in before["files"].items() if now["files"].get(name) != stamp)
     return next((f"{name} has changed" for name in changed), None)
 
 
-def spelled_out(recipe: Recipe) -> Recipe:
-    """The same recipe in one standard spelling, with paths that mean the same in any folder."""
-    method, motion, *filters = (_spelled_out(*part) for part in recipe.components())
-    return replace(recipe, method=method, motion=motion, filters=tuple(filters))
+def spelled_out(upscaling: Upscaling) -> Upscaling:
+    """The same settings in one standard spelling, with paths that mean the same in any folder."""
+    method, motion, *filters = (_spelled_out(*part) for part in components_of(upscaling))
+    return replace(upscaling, method=method, motion=motion, filters=tuple(filters))
+
+
+def _values(settings: Settings) -> Iterator[tuple[str, Setting, Any]]:
+    """Each setting that affects the output, between the name of its group and its value."""
+    for name in FILE_GROUPS:
+        group = getattr(settings, name)
+        for each in settings_of(type(group)):
+            if each.affects_output:
+                yield name, each, getattr(group, each.field)
+
+
+def _as_json(setting: Setting, value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return [f"{key}={text}" for key, text in sorted(value.items())]
+    if setting.repeats:
+        return list(map(str, value))
+    if value is None:
+        return "default"
+    return value if isinstance(value, int | float) else str(value)
+
+
+def _is_same_method(old: str, new: str) -> bool:
+    """Older jobs kept the name of a blur's file as it was typed."""
+    with suppress(StreamSRError):
+        return spec_name(old) == spec_name(new) and _spelled_out("methods", old) == new
+    return False
 
 
 def _spelled_out(kind: registry.Kind, spec: str) -> str:

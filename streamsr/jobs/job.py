@@ -1,217 +1,130 @@
-"""A run from file to file, which saves segments as it goes and can go on from them."""
+"""A run as a user starts it. One from file to file saves segments as it goes, and can resume from them."""
 
 import logging
 import os
 from collections.abc import Callable
-from contextlib import closing
-from dataclasses import dataclass, replace
+from contextlib import ExitStack, closing
 from datetime import timedelta
-from itertools import takewhile
 from pathlib import Path
-from typing import Any, Literal
 
-from streamsr.errors import OutputError, UsageError
-from streamsr.jobs.checkpoint import MarkSaver, PacketSaver, Saver
-from streamsr.jobs.fingerprint import describe, difference
-from streamsr.jobs.segment_source import Stretch
-from streamsr.jobs.segments import Segment
-from streamsr.jobs.state import Record, State, linked, new_record
-from streamsr.pipeline.build import Run
-from streamsr.pipeline.plan import Plan
-from streamsr.sinks.file import FileSink, names_a_folder
-from streamsr.sinks.images import PictureFolderSink
-from streamsr.sinks.sink import Delivery
-from streamsr.sinks.unfinished import free_unfinished, namesake, writing
-from streamsr.sinks.video.file import VideoFileSink
-from streamsr.sinks.y4m import Y4mSink
-from streamsr.sources.file.source import FileSource
-from streamsr.sources.locate import kind_of
-from streamsr.sources.source import Source
+from streamsr.errors import UsageError
+from streamsr.jobs.checkpoint import Checkpoint, restore
+from streamsr.jobs.resuming import Resume, Start, choose_start
+from streamsr.jobs.state import Record, State
+from streamsr.pipeline.build import build_run, open_output, open_run, source_access, with_default_output
+from streamsr.pipeline.run import Run
+from streamsr.pipeline.upscale_stage import UpscaleStage, check_components
+from streamsr.settings import Settings
+from streamsr.sinks.unfinished import namesake, writing
+from streamsr.sources.locate import is_named_pipe, kind_of, open_source
 
 log = logging.getLogger(__name__)
 
-# What to do about a stopped job. "if-same" is as "yes" where nothing has changed, and otherwise as "no".
-Resume = Literal["no", "yes", "if-same"]
+
+class Job:
+    """A run that cannot be resumed. Everything is open, so `execute` or `close` it."""
+
+    restored = 0  # Frames of the output that were made earlier.
+    can_resume = False  # Once it has ended: whether another job could resume from it.
+
+    def __init__(self, run: Run) -> None:
+        self.run = run
+
+    @property
+    def frames(self) -> int:
+        """In the output so far."""
+        return self.restored + self.run.statistics.frames_out
+
+    def execute(self, advance: Callable[[int], object] = lambda frames: None) -> None:
+        self.run.execute(advance)
+
+    def close(self) -> None:
+        self.run.close()
 
 
-def open_run(plan: Plan, *, resume: bool) -> Run:
-    """A job where the plan allows one, and otherwise a plain run."""
-    is_file = kind_of(plan.source) == "file" and (
-        not os.path.exists(plan.source) or not Path(plan.source).is_fifo()  # noqa: PTH110 - It never raises.
-    )
-    if is_file and not plan.paced and plan.output != "-":
-        return Job(plan, "yes" if resume else "no")
-    if resume:
-        raise UsageError("--resume needs a job from file to file: a pipe or a live run cannot be taken up.")
-    return Run(plan)
+class ResumableJob(Job):
+    """`settings` are those in force, which may hold values of the stopped job. `state` is locked."""
 
-
-class Job(Run):
-    state: State
-    record: Record
-    source: FileSource
-
-    def __init__(self, plan: Plan, resume: Resume) -> None:
-        self._resume = resume
-        self._done: list[Segment] = []
-        try:
-            super().__init__(plan)
-        except BaseException:
-            self._release()
-            raise
+    def __init__(
+        self, run: Run, state: State, start: Start, checkpoint: Checkpoint, *, can_split: bool
+    ) -> None:
+        super().__init__(run)
+        self.state, self.record, self.settings = state, start.record, start.settings
+        self.can_split = can_split  # Whether its segments can be made apart, which takes quick seeking.
+        self.restored = sum(segment.frames for segment in checkpoint.done)
+        self._checkpoint = checkpoint
 
     def execute(self, advance: Callable[[int], object] = lambda frames: None) -> None:
         with closing(self):
-            if self._done and self._resume == "yes":
-                time = timedelta(seconds=(self._done[-1].index + 1) * self.record.segment_seconds)
-                where = "at its end" if self._done[-1].seam.is_final else f"from {time}"
-                log.info("resuming %s %s.", self.output, where)
-            if isinstance(self._sink, VideoFileSink):
-                for segment in self._done:
-                    self._sink.put(segment.packets())
-            super().execute(advance)
+            self._checkpoint.replay()
+            self.run.execute(advance)
 
     def close(self) -> None:
         try:
-            super().close()
+            self.run.close()
         finally:
-            self._release()
-
-    def set_aside(self) -> None:
-        """Close the files of a job whose segments others will make. Its state stays locked until `close`."""
-        super().close()
-
-    def _release(self) -> None:
-        if not hasattr(self, "state"):
-            return
-        is_over = False
-        if hasattr(self, "record"):
-            is_whole = self._file is not None and self._file.kept == self.state.target
+            is_whole = self.run.kept == self.state.target
             self.can_resume = not is_whole and self.state.count_segments() > 0
-            is_over = is_whole or not (self.can_resume or self.state.unfinished(self.record).exists())
-        self.state.release(remove=is_over)
+            self.state.release(remove=is_whole or _left_nothing(self.state, self.record))
 
-    def _connect(self, source: Source, output: str) -> tuple[Source, FileSink]:
-        assert isinstance(source, FileSource)
-        self.source, target = source, Path(output)
+
+def open_job(settings: Settings, *, resume: bool = False) -> Job:
+    """A resumable job where the settings allow one."""
+    is_file = kind_of(settings.source) == "file" and not is_named_pipe(settings.source)
+    if is_file and not settings.paced and settings.output != "-":
+        return open_resumable(settings, "yes" if resume else "no")
+    if resume:
+        raise UsageError("--resume needs a job from file to file: a pipe or a live run cannot be resumed.")
+    return Job(open_run(settings))
+
+
+def open_resumable(settings: Settings, resume: Resume) -> ResumableJob:
+    """Open the source and the output, and build the pipeline on their wrappers."""
+    check_components(settings.upscaling)
+    with ExitStack() as undo:
+        source = open_source(Path(settings.source), settings.selection, access=source_access(settings))
+        undo.callback(source.close)
+        settings = with_default_output(settings, source.info)
+        target = Path(settings.output or "")
         folder = namesake(target).parent
-        if not (output and os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()):
-            self._open_file(source, output).close(False)  # This names the cause best.
-        self.state = State(target)
-        identity = describe(self.plan, self.enlarger.scale, self.enlarger.size)
-        earlier, goes_on = self._earlier_job(identity)
-        unfinished = self._name_unfinished(earlier, output)
-        record = earlier if earlier and goes_on else new_record(identity, unfinished, self.info.rate)
-        if earlier is None:
-            self.state.begin(record)  # First, so that no crash leaves a file that no record names.
-            self.record = record
-        self._sink = self._open_file(source, output, unfinished)
-        try:
-            if earlier is not None and not goes_on:
-                self._start_again(earlier, record)
-            self.record = record
-            with writing(target):
-                stretch, saver = self._take_up(source, unfinished)
-        except BaseException:
-            self._sink.close(False)
-            raise
-        return stretch, _SavedFile(saver, self._sink, self.state)
-
-    def _earlier_job(self, identity: dict[str, Any]) -> tuple[Record | None, bool]:
-        """The stopped job whose place this one takes, and whether it is continued."""
-        may_discard = self.plan.overwrite and self._resume != "yes"
-        try:
-            earlier = self.state.read()
-        except OutputError:
-            if not may_discard:
-                raise
-            log.warning("discarded %s, which cannot be used.", self.state.folder)
-            return None, False
-        if earlier is None:
-            if self._resume == "yes" and not os.path.lexists(self.state.target):
-                log.info("there is no stopped job for %s, so it starts from the beginning.", self.output)
-            return None, False
-        change, has_work = difference(earlier.identity, identity), self.state.count_segments() > 0
-        if change is None and self._resume != "no":
-            if self.state.has_delivered(earlier):
-                self.plan = replace(self.plan, overwrite=True)
-            return earlier, self._is_ours(earlier)
-        if may_discard or (change is None and not has_work):
-            return earlier, False
-        if not has_work and self._resume != "yes":
-            return None, False  # The few seconds that it made stay where they are.
-        if change is None:
-            raise OutputError(
-                f"a stopped job has made part of {self.output}. "
-                "Pass --resume to go on, or --overwrite to start again."
-            )
-        flags = "--overwrite without --resume" if self._resume == "yes" else "--overwrite"
-        raise OutputError(f"cannot resume {self.output}: {change}. Pass {flags} to start again.")
-
-    def _is_ours(self, earlier: Record) -> bool:
-        """Whether its unfinished file may be written over, which it may not if it is now the input."""
-        path = self.state.unfinished(earlier)
-        return not (path.is_symlink() or (path.exists() and path.samefile(self.plan.source)))
-
-    def _name_unfinished(self, earlier: Record | None, output: str) -> Path:
-        if earlier is not None and self._is_ours(earlier):
-            return self.state.unfinished(earlier)
-        return free_unfinished(namesake(Path(output)), folder=names_a_folder(output))
-
-    def _start_again(self, earlier: Record, record: Record) -> None:
-        if count := self.state.count_segments():
-            done = timedelta(seconds=count * earlier.segment_seconds)
-            log.warning("discarded the %s of %s that a stopped job had made.", done, self.output)
-        self.state.begin(record)
-
-    def _take_up(self, source: FileSource, unfinished: Path) -> tuple[Stretch, Saver]:
-        sink, state, record = self._sink, self.state, self.record
-        done = linked(state.segments(record))
-        if isinstance(sink, VideoFileSink):
-            # An upscaled frame has the format, clock and colour of its original.
-            sink.begin(source.first_frame, source.first_frame)
-            done = list(takewhile(lambda each: each.mark.get("encoder") == sink.encoder.signature, done))
-            unfinished.unlink()
-            unfinished.touch()
-        else:
-            assert isinstance(sink, Y4mSink | PictureFolderSink)
-            while not sink.restore(done[-1].mark if done else {}):
-                done.pop()
-        if (unusable := state.count_segments() - len(done)) and self._resume == "yes":
-            log.warning("%d of the saved segments are damaged or do not fit, and are made again.", unusable)
-        self._done, self.restored = done, sum(segment.frames for segment in done)
-        stretch = Stretch(source, record.segment_seconds, self.enlarger, done=done)
-        shared = stretch, state.folder, record.job, state.target
-        if isinstance(sink, VideoFileSink):
-            return stretch, PacketSaver(*shared, source, sink.encoder, sink)
-        return stretch, MarkSaver(*shared, sink)
+        if not (settings.output and os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()):
+            open_output(settings, source, None).close(False)  # This names the cause best.
+        state = State(target)
+        undo.callback(state.release)
+        start = choose_start(state, settings, source.info, resume)
+        settings, record = start.settings, start.record
+        stage = UpscaleStage(settings.upscaling, source.info)
+        undo.callback(lambda: state.release(remove=_left_nothing(state, record)))
+        if start.earlier is None:
+            state.begin(record)  # First, so that no crash leaves a file that no record names.
+        file = open_output(settings, source, stage, unfinished=state.unfinished(record))
+        undo.callback(file.close, False)
+        if start.earlier not in (None, record):
+            _discard(state, start)  # Only now, so that a wrong setting costs no work.
+        with writing(target):
+            checkpoint = restore(state, record, source, stage, file)
+        if resume == "yes":
+            _announce(state, record, checkpoint)
+        run = build_run(settings, checkpoint.source, stage, checkpoint.sink)
+        undo.pop_all()
+    return ResumableJob(run, state, start, checkpoint, can_split=source.seeks_quickly)
 
 
-@dataclass(frozen=True)
-class _SavedFile:
-    saver: Saver
-    file: FileSink
-    state: State
+def _left_nothing(state: State, record: Record) -> bool:
+    return not (state.count_segments() or state.unfinished(record).exists())
 
-    @property
-    def kept(self) -> Path | None:
-        return self.file.kept
 
-    @property
-    def size(self) -> tuple[int, int] | None:
-        return self.file.size
+def _discard(state: State, start: Start) -> None:
+    if start.earlier and (count := state.count_segments()):
+        done = timedelta(seconds=count * start.earlier.segment_seconds)
+        log.warning("discarded the %s of %s that a stopped job had made.", done, state.target)
+    state.begin(start.record)
 
-    def write(self, delivery: Delivery) -> None:
-        self.saver.write(delivery)
 
-    def close(self, complete: bool) -> None:
-        try:
-            self.saver.close(complete)
-            if complete:
-                with writing(self.state.target):
-                    self.state.mark_closing()
-        except BaseException:
-            complete = False
-            raise
-        finally:
-            self.file.close(complete)
+def _announce(state: State, record: Record, checkpoint: Checkpoint) -> None:
+    if unusable := state.count_segments() - len(checkpoint.done):
+        log.warning("%d of the saved segments are damaged or do not fit, and are made again.", unusable)
+    if checkpoint.done:
+        last = checkpoint.done[-1]
+        time = timedelta(seconds=(last.index + 1) * record.segment_seconds)
+        log.info("resuming %s %s.", state.target, "at its end" if last.seam.is_final else f"from {time}")

@@ -14,14 +14,15 @@ from streamsr.sources.source import SeekableSource, frame_time
 
 # Frames that are upscaled and thrown away before the first that counts: time, against a visible seam.
 # Very slow pans need the most: see scripts/benchmarks/warm_up.py.
-LEAD_IN = 150
+WARM_UP_FRAMES = 150
 
 
-class Stretch:
-    """A source. Segment n holds the frames from n·`seconds` after the start, and may be empty.
+class SegmentSource:
+    """Reads a range of a file's segments, preceded by warm-up frames for the recursion.
 
-    It covers the segments from `first` to just before `until`, or else all that come after `done`.
-    `prime` is given the frames of the lead-in.
+    Segment n holds the frames from n·`seconds` after the start, and may be empty. It covers the segments
+    from `first` to just before `until`, or else all that come after `done`. `prime` is given the
+    warm-up frames.
     """
 
     def __init__(
@@ -34,7 +35,8 @@ class Stretch:
         first: int = 0,
         until: int | None = None,
     ) -> None:
-        self.info, self.passthrough, self.dropped = source.info, source.passthrough, 0
+        self.info, self.start, self.end = source.info, source.start, source.end
+        self.passthrough, self.dropped = source.passthrough, 0
         self.seams: dict[int, Seam] = {}  # Each is here before the next segment's first frame is yielded.
         self._source, self._seconds, self._prime = source, seconds, prime
         self._first, self._until = done[-1].index + 1 if done else first, until
@@ -50,7 +52,7 @@ class Stretch:
         previous, frames = (
             self._arrive() if self._first else (None, self._source.frames(warn_of_damage=False))
         )
-        self._follows = None if previous is None else fingerprint(previous)
+        self._follows = None if previous is None else _signature(previous)
         self._counted = self._source.damaged if self._first else 0
         current = None
         for frame in frames:
@@ -73,28 +75,28 @@ class Stretch:
         self._source.close()
 
     def _end(self, index: int, frame: av.VideoFrame, *, is_final: bool) -> None:
-        last, damaged = fingerprint(frame), max(0, self._source.damaged - self._counted)
+        last, damaged = _signature(frame), max(0, self._source.damaged - self._counted)
         self.seams[index] = Seam(self._follows, last, is_final, damaged)
         self._follows, self._counted, self._damaged = last, self._counted + damaged, self._damaged + damaged
 
     def _arrive(self) -> tuple[av.VideoFrame | None, Iterator[av.VideoFrame]]:
-        """Run the lead-in. Return its last frame, and the frames after it."""
+        """Run the warm-up. Return its last frame, and the frames after it."""
         source, expected = self._source, self._expected
         seam = Fraction(expected.split()[0]) if expected else source.start + self._first * self._seconds
-        reach = (LEAD_IN + 1) / self.info.rate
+        reach = (WARM_UP_FRAMES + 1) / self.info.rate
         while True:
-            times: deque[Fraction] = deque(maxlen=LEAD_IN)
+            times: deque[Fraction] = deque(maxlen=WARM_UP_FRAMES)
             last, rest = self._approach(seam - reach, lambda frame: times.append(frame_time(frame)))  # noqa: B023
-            is_exact = expected is None or (last is not None and fingerprint(last) == expected)
+            is_exact = expected is None or (last is not None and _signature(last) == expected)
             if self._is_interrupted or (rest is None and is_exact):
                 return last, iter(())
-            if len(times) == LEAD_IN or seam - reach <= source.start:
+            if len(times) == WARM_UP_FRAMES or seam - reach <= source.start:
                 break
             reach *= 4  # Frames are sparser here than the nominal rate says.
-        lead_in = times[0] if times and is_exact else seam - reach
+        warm_up = times[0] if times and is_exact else seam - reach
 
         def prime(frame: av.VideoFrame) -> None:
-            if frame_time(frame) >= lead_in:
+            if frame_time(frame) >= warm_up:
                 self._prime(frame)
 
         # If seeking has led to another frame than the one stored, only decoding from the start will do.
@@ -117,6 +119,6 @@ class Stretch:
         return last, None
 
 
-def fingerprint(frame: av.VideoFrame) -> str:
+def _signature(frame: av.VideoFrame) -> str:
     """Its time in seconds, as a fraction, and a checksum of its luma."""
     return f"{frame_time(frame)} {zlib.crc32(planes_of(frame)[0].tobytes()):08x}"

@@ -24,7 +24,7 @@ _BLOCK_BYTES = 1 << 20
 
 @dataclass(frozen=True)
 class Seam:
-    """How a segment lies in the input. Frames are given by their fingerprints."""
+    """How a segment lies in the input. Frames are given by their time and checksum."""
 
     follows: str | None  # The frame before its first.
     last: str
@@ -38,7 +38,7 @@ class Segment:
     index: int
     frames: int
     seam: Seam
-    mark: dict[str, Any]  # What its sink needs in order to go on after it.
+    mark: dict[str, Any]  # What its sink needs in order to resume after it.
     length: int  # Of the packets, in bytes.
     checksum: int
 

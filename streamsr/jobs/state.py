@@ -1,4 +1,4 @@
-"""The folder beside an output in which its job keeps what is needed to go on. docs/jobs.md has the format."""
+"""The folder beside an output that holds what its job needs to resume. docs/jobs.md has the format."""
 
 import json
 import math
@@ -19,21 +19,21 @@ from streamsr.sinks.unfinished import resume_folder, writing
 STATE_VERSION = 1
 # Seconds of video in a segment: what a crash costs, against a key frame and a new encoder for each.
 SEGMENT_SECONDS = 10
-# Below this many frames a second the lead-in alone lasts over 10 s, so segments are half as long.
+# Below this many fps the warm-up alone lasts over 10 s, so segments are half as long.
 _LOW_RATE = 15
 
 
 @dataclass(frozen=True)
 class Record:
     job: str  # Random, and repeated in each segment.
-    identity: dict[str, Any]
+    fingerprint: dict[str, Any]
     segment_seconds: int
     unfinished: str  # The name of the output while it is being written.
 
 
-def new_record(identity: dict[str, Any], unfinished: Path, rate: Fraction) -> Record:
+def new_record(fingerprint: dict[str, Any], unfinished: Path, rate: Fraction) -> Record:
     seconds = SEGMENT_SECONDS if rate >= _LOW_RATE else math.ceil(SEGMENT_SECONDS / 2)
-    return Record(secrets.token_hex(8), identity, seconds, unfinished.name)
+    return Record(secrets.token_hex(8), fingerprint, seconds, unfinished.name)
 
 
 class State:
@@ -54,8 +54,8 @@ class State:
             told = json.loads(self._record.read_bytes())
             if told["version"] > STATE_VERSION:
                 raise OutputError(f"{self.folder} was written by a newer streamsr. Upgrade. Or: {way_out}")
-            identity = {key: dict(told[key]) for key in ("input", "settings", "files")}
-            record = Record(told["job"], identity, int(told["segment_seconds"]), told["unfinished"])
+            fingerprint = {key: dict(told[key]) for key in ("input", "settings", "files")}
+            record = Record(told["job"], fingerprint, int(told["segment_seconds"]), told["unfinished"])
             is_a_name = record.unfinished == Path(record.unfinished).name
             if not (is_a_name and ".unfinished" in record.unfinished and record.segment_seconds > 0):
                 raise ValueError(record)
@@ -75,7 +75,7 @@ class State:
             "job": record.job,
             "segment_seconds": record.segment_seconds,
             "unfinished": record.unfinished,
-            **record.identity,
+            **record.fingerprint,
         }
         with writing(self.target), new_file(self._record, overwrite=True) as temporary:
             temporary.write_text(json.dumps(told, indent=2) + "\n")

@@ -1,146 +1,142 @@
-"""Turns a plan into a source, an upscaler and sinks, and runs them."""
+"""Builds a pipeline from settings. Commands, jobs and a cluster's tasks differ in what they hand it."""
 
 import logging
-from collections.abc import Callable
+from collections.abc import Mapping
 from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from streamsr.errors import StreamSRError, UsageError
+from streamsr.errors import UsageError
 from streamsr.extension import registry
-from streamsr.media.geometry import output_pixel_aspect
+from streamsr.media.geometry import output_pixel_aspect, plan_size
+from streamsr.media.source_info import SourceInfo
 from streamsr.pipeline.pipeline import Pipeline
-from streamsr.pipeline.plan import Plan, Previewing, Publishing
+from streamsr.pipeline.run import Run, methods_of, output_size
 from streamsr.pipeline.statistics import Statistics
-from streamsr.pipeline.upscale_stage import Enlarger, is_slow
-from streamsr.sinks.file import FileSink, default_output, open_file_sink
-from streamsr.sinks.sink import Sink
+from streamsr.pipeline.upscale_stage import UpscaleStage, check_components, slow_components
+from streamsr.settings import Access, Settings
+from streamsr.sinks.file import default_output, open_file_sink
+from streamsr.sinks.sink import FileSink, OutputFile, Sink
 from streamsr.sources.locate import kind_of, open_source
 from streamsr.sources.source import Source
 
 log = logging.getLogger(__name__)
 
 
-class Run:
-    """The constructor opens everything, so what can fail at the start does. Then `execute` or `close` it."""
-
-    restored = 0  # Frames of the output that were made earlier.
-    can_resume = False  # Once the run has ended: whether another could go on from it.
-
-    def __init__(self, plan: Plan) -> None:
-        plan.recipe.check()
-        self.plan = plan
-        kind = kind_of(plan.source)
-        if plan.output is None and not plan.has_viewers and kind != "file":
-            raise UsageError("say where the result should go: -o FILE, --preview or --publish ENDPOINT.")
-        self.statistics = Statistics()
-        with ExitStack() as undo:
-            source = open_source(plan.source, plan.selection, access=plan.access, loop=plan.loop)
-            undo.callback(source.close)
-            self.info = source.info
-            self.live = self.info.live or plan.paced
-            self.enlarger = Enlarger(plan.recipe, self.info, live=self.live)
-            self.output = plan.output
-            if self.output is None and not plan.has_viewers:
-                self.output = str(default_output(Path(plan.source), self.enlarger.scale))
-            self._file: FileSink | None = None
-            if self.output is not None:
-                source, self._file = self._connect(source, self.output)
-                undo.callback(self._file.close, False)
-            viewers: dict[str, Sink] = {}
-            if plan.publishing is not None:
-                viewers["publish"] = self._publisher(plan.publishing)
-                undo.callback(viewers["publish"].close, False)
-            if plan.previewing is not None:
-                viewers["preview"] = self._preview(plan.previewing)
-                undo.callback(viewers["preview"].close, False)
-            self._unused = undo.pop_all()
-        self.pipeline = Pipeline(
-            source,
-            self.enlarger,
-            file=self._file,
-            viewers=viewers,
-            realtime=self.live,
-            duration=plan.selection.duration if self.info.live or plan.loop else None,
-            statistics=self.statistics,
+def open_run(settings: Settings) -> Run:
+    """Open all that the settings name, so that what can fail at the start does."""
+    check_components(settings.upscaling)
+    if kind_of(settings.source) != "file" and settings.output is None and settings.writes_file:
+        raise UsageError("say where the result should go: -o FILE, --preview or --publish ENDPOINT.")
+    with ExitStack() as undo:
+        source = open_source(
+            settings.source, settings.selection, access=source_access(settings), loop=settings.loop
         )
-
-    def execute(self, advance: Callable[[int], object] = lambda frames: None) -> None:
-        for kind, spec in self.plan.recipe.components() if self.live else ():
-            if is_slow(kind, spec):
-                log.warning("%s is too slow for a live run: most frames will be dropped.", spec)
-        self._unused.pop_all()
-        self.pipeline.run(advance)
-
-    def close(self) -> None:
-        """Release the source and sinks of a run that was never executed."""
-        self._unused.close()
-
-    @property
-    def kept(self) -> Path | None:
-        """Where the file is, once the run has ended: under another name if it is unfinished."""
-        return None if self._file is None else self._file.kept
-
-    def status(self) -> dict[str, Any]:
-        """The figures of the last seconds."""
-        return self.statistics.recent() | self._methods()
-
-    def summary(self) -> dict[str, Any]:
-        width, height = (self._file and self._file.size) or self.enlarger.size
-        return self.statistics.summary() | self._methods() | {"width": width, "height": height}
-
-    def _connect(self, source: Source, output: str) -> tuple[Source, FileSink]:
-        """What the pipeline is to read, and the file that it writes."""
-        return source, self._open_file(source, output)
-
-    def _open_file(self, source: Source, output: str, unfinished: Path | None = None) -> FileSink:
-        return open_file_sink(
-            output,
-            self.info,
-            self.enlarger.size,
-            self.plan.encoding,
-            overwrite=self.plan.overwrite,
-            carry=source.passthrough,
-            recording=self.live,
-            unfinished=unfinished,
-        )
-
-    def _methods(self) -> dict[str, str]:
-        return {"method": self.enlarger.method, "running": self.enlarger.running}
-
-    def _publisher(self, publishing: Publishing) -> Sink:
-        from streamsr.sinks.publisher import Publisher
-
-        return Publisher(
-            publishing.endpoint,
-            name="streamsr",
-            jpeg_quality=publishing.jpeg_quality,
-            key=publishing.key,
-            clients=publishing.clients,
-        )
-
-    def _preview(self, previewing: Previewing) -> Sink:
-        from streamsr.sinks.preview import Preview
-
-        # A switch half-way through a transcode would spoil the file.
-        return Preview(
-            previewing.address,
-            title=self.info.name,
-            status=self.status,
-            methods=_live_methods(self.enlarger.method) if self.live else (),
-            switch=self.enlarger.switch if self.live else None,
-            open_browser=previewing.open_browser,
-            pixel_aspect=output_pixel_aspect(self.info, *self.enlarger.size),
-        )
+        undo.callback(source.close)
+        settings = with_default_output(settings, source.info)
+        stage = UpscaleStage(settings.upscaling, source.info, live=_is_live(settings, source.info))
+        file = None
+        if settings.output is not None:
+            file = open_output(settings, source, stage)
+            undo.callback(file.close, False)
+        run = build_run(settings, source, stage, file)
+        undo.pop_all()
+    return run
 
 
-def _live_methods(current: str) -> list[str]:
-    """The method in use, and those that need no options and can keep up."""
+def build_run(
+    settings: Settings,
+    source: Source,
+    stage: UpscaleStage | None,
+    file: FileSink | None,
+    *,
+    viewers: Mapping[str, Sink] | None = None,
+    statistics: Statistics | None = None,
+) -> Run:
+    """Join open parts, and open those viewers of the settings that are not among `viewers`.
 
-    def fits(name: str) -> bool:
-        try:
-            return not is_slow("methods", name)
-        except StreamSRError:
-            return False
+    The run takes the parts over. If this fails, they are still the caller's to close.
+    """
+    info, statistics, viewers = source.info, statistics or Statistics(), dict(viewers or {})
+    live = _is_live(settings, info)
+    with ExitStack() as undo:
+        if settings.viewers.publish is not None:
+            viewers["publish"] = _open_publisher(settings.viewers.publish, settings)
+            undo.callback(viewers["publish"].close, False)
+        if settings.viewers.has_preview and "preview" not in viewers:
+            viewers["preview"] = open_preview(settings, info, stage, statistics)
+        undo.pop_all()
+    for spec in slow_components(settings.upscaling) if live and stage else ():
+        log.warning("%s is too slow for a live run: most frames will be dropped.", spec)
+    pipeline = Pipeline(
+        source,
+        stage,
+        file=file,
+        viewers=viewers,
+        realtime=live,
+        duration=settings.selection.duration if info.live or settings.loop else None,
+        statistics=statistics,
+    )
+    return Run(pipeline=pipeline, info=info, stage=stage, file=file, output=settings.output)
 
-    return [name for name in registry.entries("methods") if name == current or fits(name)]
+
+def source_access(settings: Settings) -> Access:
+    """Without a server's key, `--key` is only the publisher's."""
+    return settings.access if settings.access.server_key else replace(settings.access, key=None)
+
+
+def with_default_output(settings: Settings, info: SourceInfo) -> Settings:
+    if settings.output is not None or not settings.writes_file:
+        return settings
+    scale, _, _ = plan_size(info, settings.upscaling.scale, settings.upscaling.size)
+    return replace(settings, output=str(default_output(Path(settings.source), scale)))
+
+
+def open_output(
+    settings: Settings, source: Source, stage: UpscaleStage | None, *, unfinished: Path | None = None
+) -> OutputFile:
+    assert settings.output is not None
+    return open_file_sink(
+        settings.output,
+        source.info,
+        output_size(source.info, stage),
+        settings.encoding,
+        overwrite=settings.overwrite,
+        carry=source.passthrough,
+        recording=_is_live(settings, source.info),
+        unfinished=unfinished,
+    )
+
+
+def open_preview(
+    settings: Settings, info: SourceInfo, stage: UpscaleStage | None, statistics: Statistics
+) -> Sink:
+    from streamsr.sinks.preview import Preview
+
+    # A switch half-way through a transcode would spoil the file.
+    switchable = stage if _is_live(settings, info) else None
+    return Preview(
+        settings.viewers.preview_address,
+        title=info.name,
+        status=lambda: statistics.recent() | methods_of(stage),
+        methods=registry.live_methods(switchable.method) if switchable else (),
+        switch=switchable.switch if switchable else None,
+        open_browser=not settings.viewers.no_browser,
+        pixel_aspect=output_pixel_aspect(info, *output_size(info, stage)),
+    )
+
+
+def _open_publisher(endpoint: str, settings: Settings) -> Sink:
+    from streamsr.sinks.publisher import Publisher
+
+    return Publisher(
+        endpoint,
+        name="streamsr",
+        jpeg_quality=settings.viewers.jpeg,
+        key=settings.access.key,
+        clients=settings.viewers.clients,
+    )
+
+
+def _is_live(settings: Settings, info: SourceInfo) -> bool:
+    return info.live or settings.paced

@@ -3,6 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from typing import Protocol
 
@@ -75,7 +76,7 @@ class Pipeline:
         for stage, sink in (viewers or {}).items():
             self._outlets.append(_Outlet(stage, sink, self._channel(_VIEWER_QUEUE), not self._outlets))
         self._errors: list[BaseException] = []
-        self._cut_short = False
+        self._cut_short = self._is_spent = False
         self._stopping, self._sinks_closed = threading.Event(), threading.Event()
 
     def run(self, advance: Callable[[int], object] = lambda frames: None) -> None:
@@ -83,6 +84,7 @@ class Pipeline:
 
         KeyboardInterrupt is the normal end of a live run. Otherwise it passes on, once the sinks are closed.
         """
+        self._is_spent = True
         upscaling = self._start("upscale", self._upscale)
         writing = [self._start(outlet.stage, self._write, outlet) for outlet in self._outlets]
         reading, reported = threading.Event(), 0
@@ -102,6 +104,16 @@ class Pipeline:
         self._report(advance, reported)
         if self._errors:
             raise self._errors[0]
+
+    def close(self) -> None:
+        """Release the sinks and the source of a pipeline that has not run, and now never will."""
+        if self._is_spent:
+            return
+        self._is_spent = True
+        with ExitStack() as parts:
+            parts.callback(self._source.close)
+            for outlet in self._outlets:
+                parts.callback(outlet.sink.close, False)
 
     def stop(self) -> None:
         """End the run soon, from any thread. A live run is then complete, and a file is not."""
@@ -148,7 +160,7 @@ class Pipeline:
     ) -> None:
         self._stopping.set()
         self._inbox.close(discard=not self.live)
-        getattr(self._source, "interrupt", lambda: None)()
+        self._source.interrupt()
         upscaling.wait(_GRACE_SECONDS)
         self._close_outlets()
         try:
@@ -165,14 +177,14 @@ class Pipeline:
             for frame in self._frames():
                 if self._stopping.is_set():
                     break
-                dropped = getattr(self._source, "dropped", 0)
+                dropped = self._source.dropped
                 self._admit(frame, 0 if counted is None else dropped - counted)
                 counted = dropped
         except BaseException as error:
             if not self._stopping.is_set():
                 self._fail(error, drain=self.live)
         self._inbox.close()
-        # A file sink copies sound from the source to the last, and only this thread can close it safely.
+        # A file sink copies audio from the source to the last, and only this thread can close it safely.
         self._sinks_closed.wait()
         self._source.close()
 

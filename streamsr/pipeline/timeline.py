@@ -1,4 +1,4 @@
-"""The stretch of a live source that a run covers."""
+"""The part of a live source that a run covers."""
 
 from collections.abc import Iterable, Iterator
 

@@ -80,7 +80,12 @@ class VideoCopier:
 
         source, complete = self._source, False
         sink = open_file_sink(
-            target, source.info, size, Encoding(codec, crf), overwrite=overwrite, carry=source.passthrough
+            target,
+            source.info,
+            size,
+            Encoding(codec=codec, crf=crf),
+            overwrite=overwrite,
+            carry=source.passthrough,
         )
         try:
             yield lambda frame: sink.write(Delivery(frame, frame, 0, 0.0))

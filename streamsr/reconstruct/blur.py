@@ -18,17 +18,18 @@ _SUM_TOLERANCE = 0.02  # Lets through taps that were rounded to a few digits.
 _LARGEST_MAGNITUDE = 20  # The sum of |taps|, far past that of any blur with negative lobes.
 
 
-def named_blur(blur: str, sigma: float | None = None) -> Callable[[int], Camera]:
+def named_blur(blur: str | Path, sigma: float | None = None) -> Callable[[int], Camera]:
     """Check the name or read the file at once, and return what gives the camera for a scale."""
-    if blur.lower() == "gaussian":
+    name = blur.lower() if isinstance(blur, str) else None
+    if name == "gaussian":
         return partial(Camera.gaussian, sigma=sigma)
     if sigma is not None:
         raise UsageError("sigma is the width of the gaussian blur. Choose that blur, or leave sigma out.")
-    if blur.lower() == "box":
+    if name == "box":
         return Camera.box
     path = os.path.expanduser(blur)  # noqa: PTH111 - Path's own raises for an unknown user.
     if not os.path.lexists(path):
-        raise UsageError(f"blur must be box, gaussian or a calibration file, and there is no file {blur!r}.")
+        raise UsageError(f"blur must be box, gaussian or a calibration file, and there is no file {path!r}.")
     return read_blur(Path(path)).at_scale
 
 

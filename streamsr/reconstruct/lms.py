@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Literal
 
 import numpy as np
@@ -26,7 +27,7 @@ class Lms:
     step: float | None = option(None, "The step size. By default, the optimum for the blur.")
     iterations: int = option(1, "Steps taken on each frame.", minimum=1, maximum=100)
     regularisation: float | None = option(0.0, "The weight of smoothness.", minimum=0, maximum=100)
-    blur: str = option("box", "The camera's blur: box, gaussian, or a calibration file.")
+    blur: Literal["box", "gaussian"] | Path = option("box", "The camera's blur, or a calibration file.")
     sigma: float | None = option(
         None, "The Gaussian's width in output pixels. By default, half the scale.", minimum=0.1, maximum=8
     )

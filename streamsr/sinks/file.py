@@ -3,14 +3,14 @@
 import logging
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from streamsr.atomic import check_target
 from streamsr.errors import UsageError
 from streamsr.limits import check_output_size
 from streamsr.settings import Encoding
-from streamsr.sinks.images import PictureFolderSink
-from streamsr.sinks.sink import Sink
+from streamsr.sinks.images import ImageSequenceSink
+from streamsr.sinks.sink import OutputFile
 from streamsr.sinks.video.file import VideoFileSink
 from streamsr.sinks.y4m import Y4mSink
 
@@ -19,16 +19,6 @@ if TYPE_CHECKING:
     from streamsr.media.source_info import SourceInfo
 
 log = logging.getLogger(__name__)
-
-
-class FileSink(Sink, Protocol):
-    @property
-    def kept(self) -> Path | None:
-        """After closing: where the playable result is, whole or unfinished."""
-
-    @property
-    def size(self) -> tuple[int, int] | None:
-        """Of the pictures that are written, once that is known."""
 
 
 def open_file_sink(
@@ -41,7 +31,7 @@ def open_file_sink(
     carry: "PassthroughInput | None" = None,
     recording: bool = False,
     unfinished: Path | None = None,
-) -> FileSink:
+) -> OutputFile:
     """A sink for frames of `size`. "-" is standard output; a name with no suffix, or a closing /, a folder.
 
     `carry` supplies the sound, subtitles, chapters, attachments and tags. Open the sink before reading
@@ -53,7 +43,7 @@ def open_file_sink(
         raise UsageError("the output has no name.")
     path = Path(target)
     inputs = [carry.path or Path("/dev/stdin")] if carry else [Path(info.name)]
-    sink: FileSink
+    sink: OutputFile
     if target == "-" or path.suffix.lower() == ".y4m":
         if encoding.codec or encoding.crf is not None or encoding.options:
             raise UsageError("y4m is not compressed, so it takes no codec, crf or encoder option.")
@@ -63,7 +53,7 @@ def open_file_sink(
             None if target == "-" else path, info, size, overwrite=overwrite, unfinished=unfinished
         )
     elif names_a_folder(target):
-        sink = PictureFolderSink(
+        sink = ImageSequenceSink(
             path, info, size, encoding, overwrite=overwrite, inputs=inputs, unfinished=unfinished
         )
     else:

@@ -1,4 +1,4 @@
-"""A folder of numbered pictures."""
+"""An image sequence: a folder of numbered pictures."""
 
 import io
 import re
@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import av
 
@@ -25,7 +25,7 @@ _SUFFIXES = {"png": ".png", "mjpeg": ".jpg", "tiff": ".tif"}
 _OUR_NAMES = re.compile(r"\d{6}\.(png|jpg|tif)")
 
 
-class PictureFolderSink:
+class ImageSequenceSink:
     """Writes 000001.png and so on. Overwriting replaces pictures with such names, and nothing else."""
 
     def __init__(
@@ -62,13 +62,17 @@ class PictureFolderSink:
                 self._is_open = True
             self._save(self._encoder.encode(delivery.frame, Fraction(0)))
 
+    def as_packet_sink(self) -> None:
+        return None
+
+    def as_truncatable(self) -> Self:
+        return self
+
     def mark(self) -> dict[str, Any]:
-        """How far the folder has come, for `restore`."""
         self._save(self._encoder.flush())
         return {"pictures": self._count}
 
-    def restore(self, mark: Mapping[str, Any]) -> bool:
-        """Cut the unfinished folder back to a mark, if it reaches that far. An empty mark is its start."""
+    def truncate(self, mark: Mapping[str, Any]) -> bool:
         wanted = {f"{number + 1:06}{self._suffix}" for number in range(mark.get("pictures", 0))}
         found = [path for path in self._unfinished.iterdir() if _OUR_NAMES.fullmatch(path.name)]
         if not wanted <= {path.name for path in found if path.stat().st_size}:

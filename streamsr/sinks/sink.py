@@ -1,7 +1,10 @@
-"""What the pipeline needs of a sink."""
+"""What every sink offers, and what some can do besides."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, Protocol
 
 import av
 
@@ -23,3 +26,53 @@ class Sink(Protocol):
 
     def close(self, complete: bool) -> None:
         """Called once. `complete` is false when the run failed or was cut short."""
+
+
+class FileSink(Sink, Protocol):
+    @property
+    def kept(self) -> Path | None:
+        """After closing: where the playable result is, whole or unfinished."""
+
+    @property
+    def size(self) -> tuple[int, int] | None:
+        """Of the frames that are written, once that is known."""
+
+
+class Encoder(Protocol):
+    @property
+    def signature(self) -> str:
+        """Packets of two open encoders can share a stream if this is the same."""
+
+    def encode(self, frame: av.VideoFrame, start: Fraction, end: Fraction | None = None) -> list[av.Packet]:
+        """The packets that are ready, timed from `start`. That and `end` are seconds on the frame's clock."""
+
+    def flush(self) -> list[av.Packet]:
+        """The packets still held. More frames may follow, and will not depend on the earlier ones."""
+
+
+class PacketSink(Protocol):
+    """A file that takes encoded packets in place of frames."""
+
+    def begin(self, sample: av.VideoFrame, original: av.VideoFrame) -> Encoder:
+        """Open the file's encoder for frames like `sample`, which was made from `original`."""
+
+    def put(self, packets: Iterable[av.Packet]) -> None:
+        """Add packets of that encoder, or of one with its signature."""
+
+
+class TruncatableSink(Sink, Protocol):
+    """A file that can be cut back to an earlier length and continued in place."""
+
+    def mark(self) -> dict[str, Any]:
+        """How far it has come, as JSON."""
+
+    def truncate(self, mark: Mapping[str, Any]) -> bool:
+        """Cut it back to a mark, if it reaches that far. An empty mark is its start."""
+
+
+class OutputFile(FileSink, Protocol):
+    """A file sink that declares its abilities. Each method gives None if it lacks that one."""
+
+    def as_packet_sink(self) -> PacketSink | None: ...
+
+    def as_truncatable(self) -> TruncatableSink | None: ...

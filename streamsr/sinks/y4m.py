@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import av
 from av.video.reformatter import ColorRange
@@ -77,14 +77,18 @@ class Y4mSink:
             self._send(picture)
             self._previous, self._due = picture, self._due + 1 / rate
 
+    def as_packet_sink(self) -> None:
+        return None
+
+    def as_truncatable(self) -> Self:
+        return self
+
     def mark(self) -> dict[str, Any]:
-        """How far the file has come, for `restore`."""
         os.fsync(self._descriptor)
         length = os.lseek(self._descriptor, 0, os.SEEK_CUR)
         return {"bytes": length, "frame_bytes": len(self._previous), "due": self._due}
 
-    def restore(self, mark: Mapping[str, Any]) -> bool:
-        """Cut the unfinished file back to a mark, if it reaches that far. An empty mark is its start."""
+    def truncate(self, mark: Mapping[str, Any]) -> bool:
         length, frame_bytes = mark.get("bytes", 0), mark.get("frame_bytes", 0)
         if self._unfinished is None or self._unfinished.stat().st_size < length:
             return False

@@ -21,15 +21,8 @@ from streamsr.still.moment import Frame, Moment
 
 log = logging.getLogger(__name__)
 
-# For want of a method that says `for_stills`.
-FALLBACK_METHOD = "robust"
 # A recursive method is told that the frames come this many seconds apart.
 _PERIOD = 1 / 25
-
-
-def default_method() -> str:
-    declared = (name for name, method in registry.load_all("methods") if getattr(method, "for_stills", False))
-    return next(declared, FALLBACK_METHOD)
 
 
 class Fuser:

@@ -5,9 +5,9 @@ from tests.media import make
 
 @pytest.fixture
 def short_segments(monkeypatch):
-    """One second, with a lead-in of five frames."""
+    """One second, with a warm-up of five frames."""
     monkeypatch.setattr("streamsr.jobs.state.SEGMENT_SECONDS", 1)
-    monkeypatch.setattr("streamsr.jobs.segment_source.LEAD_IN", 5)
+    monkeypatch.setattr("streamsr.jobs.segment_source.WARM_UP_FRAMES", 5)
 
 
 @pytest.fixture(scope="session")

@@ -8,10 +8,9 @@ import av
 import pytest
 
 import streamsr
-from streamsr.pipeline.build import Run
-from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.upscale_stage import Enlarger, Recipe
-from streamsr.settings import Encoding
+from streamsr.pipeline.build import open_run
+from streamsr.pipeline.upscale_stage import UpscaleStage
+from streamsr.settings import Encoding, Settings, Upscaling
 
 LOSSLESS = {"method": "lanczos", "codec": "ffv1", "threads": 1}
 
@@ -22,29 +21,32 @@ class Stopped(Exception):
 
 def stop_after(frames, source, target, **options):
     """Run a job that fails once it has upscaled so many frames."""
-    upscale, left = Enlarger.__call__, iter(range(frames))
+    upscale, left = UpscaleStage.__call__, iter(range(frames))
 
-    def failing(enlarger, frame):
+    def failing(stage, frame):
         if next(left, None) is None:
             raise Stopped
-        return upscale(enlarger, frame)
+        return upscale(stage, frame)
 
-    with patch.object(Enlarger, "__call__", failing), pytest.raises(Stopped):
+    with patch.object(UpscaleStage, "__call__", failing), pytest.raises(Stopped):
         streamsr.upscale_file(source, target, **options)
 
 
 def resume(source, target, **options):
-    """The number of frames that had to be upscaled, lead-in included."""
-    with patch.object(Enlarger, "__call__", autospec=True, side_effect=Enlarger.__call__) as upscale:
+    """The number of frames that had to be upscaled, warm-up included."""
+    with patch.object(UpscaleStage, "__call__", autospec=True, side_effect=UpscaleStage.__call__) as upscale:
         streamsr.upscale_file(source, target, resume=True, **options)
     return upscale.call_count
 
 
-def unbroken(source, target, method="lanczos", codec="ffv1", **plan):
+def settings_for(source, target, method="lanczos", codec="ffv1", **more):
+    upscaling, encoding = Upscaling(method=method, threads=1), Encoding(codec=codec)
+    return Settings(source=str(source), output=str(target), upscaling=upscaling, encoding=encoding, **more)
+
+
+def unbroken(source, target, method="lanczos", codec="ffv1", **more):
     """One encoder and no segments."""
-    Run(
-        Plan(str(source), str(target), Recipe(method=method, threads=1), encoding=Encoding(codec), **plan)
-    ).execute()
+    open_run(settings_for(source, target, method, codec, **more)).execute()
     return target
 
 

@@ -10,12 +10,9 @@ import pytest
 
 import streamsr
 from streamsr.errors import OutputError, UsageError
-from streamsr.jobs.job import open_run
+from streamsr.jobs.job import open_job
 from streamsr.jobs.state import State
-from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.upscale_stage import Recipe
-from streamsr.settings import Encoding
-from tests.jobs.stopping import LOSSLESS, contents, names, resume, stop_after, unbroken
+from tests.jobs.stopping import LOSSLESS, contents, names, resume, settings_for, stop_after, unbroken
 from tests.media import decode
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "resume-v1"
@@ -38,16 +35,12 @@ def test_the_sample_of_version_1_is_resumed(tmp_path):
     shutil.copytree(SAMPLE, tmp_path, dirs_exist_ok=True)
     source, target = tmp_path / "in.y4m", tmp_path / "out.mkv"
     os.utime(source, (1_700_000_000, 1_700_000_000))
-    with closing(open_run(plan_of(source, target), resume=True)) as job:
+    with closing(open_job(settings_for(source, target), resume=True)) as job:
         assert job.restored == 10
         job.execute()
     assert names(tmp_path) == ["in.y4m", "out.mkv"]
     levels = [(frame.time, frame.to_ndarray()[0, 0]) for frame in decode(target)]
     assert levels == [(n, 20 + 10 * n) for n in range(14)]
-
-
-def plan_of(source, target):
-    return Plan(str(source), str(target), Recipe(method="lanczos"), encoding=Encoding("ffv1"))
 
 
 @pytest.mark.parametrize(
@@ -145,7 +138,7 @@ def test_resume_does_not_replace_a_file_that_is_not_its_own(stopped):
 
 
 def test_two_jobs_cannot_share_an_output(four_seconds, tmp_path):
-    with closing(open_run(plan_of(four_seconds, tmp_path / "out.mkv"), resume=False)) as first:
+    with closing(open_job(settings_for(four_seconds, tmp_path / "out.mkv"), resume=False)) as first:
         for flags in ({}, {"resume": True}, {"overwrite": True}):
             with pytest.raises(OutputError, match="another job"):
                 streamsr.upscale_file(four_seconds, tmp_path / "out.mkv", **LOSSLESS, **flags)
@@ -168,8 +161,9 @@ def test_a_wrong_output_leaves_no_state(four_seconds, tmp_path, name):
 
 
 @pytest.mark.parametrize(
-    "plan", [Plan("-", "out.mp4"), Plan("in.mp4", "-"), Plan("in.mp4", "o.mp4", loop=True)]
+    "settings",
+    [settings_for("-", "out.mp4"), settings_for("in.mp4", "-"), settings_for("in.mp4", "o.mp4", loop=True)],
 )
-def test_a_pipe_or_a_live_run_cannot_be_resumed(plan):
+def test_a_pipe_or_a_live_run_cannot_be_resumed(settings):
     with pytest.raises(UsageError, match="file to file"):
-        open_run(plan, resume=True)
+        open_job(settings, resume=True)

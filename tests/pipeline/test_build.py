@@ -8,18 +8,20 @@ import av
 import pytest
 
 from streamsr.errors import InputError, OutputError, UsageError
-from streamsr.pipeline.build import Run
-from streamsr.pipeline.plan import Plan, Previewing, Publishing
-from streamsr.pipeline.upscale_stage import Recipe
+from streamsr.pipeline.build import open_run
 from streamsr.quantities import Crop
 from streamsr.reconstruct.lanczos import Lanczos
-from streamsr.settings import Selection
+from streamsr.settings import Selection, Settings, Upscaling, Viewers
 from streamsr.sources.live.camera import Camera, CameraSource
 from tests.footage import clip_path
 
 CLIP = str(clip_path("carphone_pristine"))
-LANCZOS = Recipe(method="lanczos", threads=1)
-ANY_PORT = Publishing("tcp://127.0.0.1:0")
+LANCZOS = Upscaling(method="lanczos", threads=1)
+ANY_PORT = Viewers(publish="tcp://127.0.0.1:0")
+
+
+def run_of(source, output, upscaling, selection=Selection(), **more):  # noqa: B008
+    return open_run(Settings(source=source, output=output, upscaling=upscaling, selection=selection, **more))
 
 
 def wait_until(condition):
@@ -32,14 +34,14 @@ def wait_until(condition):
 @pytest.mark.parametrize(("output", "live"), [(None, True), ("out.mp4", False)])
 def test_a_file_is_paced_only_if_it_goes_to_viewers_alone(output, live, tmp_path):
     output = output and str(tmp_path / output)
-    run = Run(Plan(CLIP, output, LANCZOS, Selection(duration=0.2), publishing=ANY_PORT))
+    run = run_of(CLIP, output, LANCZOS, Selection(duration=0.2), viewers=ANY_PORT)
     run.execute()
     assert run.live == live and run.statistics.frames_in == 6
     assert len(list(tmp_path.iterdir())) == (not live)
 
 
 def test_the_duration_of_a_loop_covers_all_its_passes(tmp_path):
-    run = Run(Plan(CLIP, str(tmp_path / "out.mp4"), LANCZOS, Selection(start=3.9, duration=0.3), loop=True))
+    run = run_of(CLIP, str(tmp_path / "out.mp4"), LANCZOS, Selection(start=3.9, duration=0.3), loop=True)
     run.execute()
     assert run.statistics.frames_in == 9
     with av.open(str(run.kept)) as container:
@@ -48,41 +50,43 @@ def test_the_duration_of_a_loop_covers_all_its_passes(tmp_path):
 
 def test_a_slow_method_gets_a_warning_in_a_live_run_only(monkeypatch, caplog, tmp_path):
     monkeypatch.setattr(Lanczos, "slow", True, raising=False)
-    Run(Plan(CLIP, str(tmp_path / "out.mp4"), LANCZOS, Selection(duration=0.1))).execute()
+    run_of(CLIP, str(tmp_path / "out.mp4"), LANCZOS, Selection(duration=0.1)).execute()
     assert "too slow" not in caplog.text
-    Run(Plan(CLIP, None, LANCZOS, Selection(duration=0.1), publishing=ANY_PORT)).execute()
+    run_of(CLIP, None, LANCZOS, Selection(duration=0.1), viewers=ANY_PORT).execute()
     assert "lanczos is too slow for a live run" in caplog.text
 
 
 @pytest.mark.parametrize(("size", "is_warned"), [("small", False), ("large", True)])
 def test_only_the_large_refiner_gets_that_warning(caplog, size, is_warned):
-    recipe = replace(LANCZOS, method=f"refined:size={size}")
-    Run(Plan(CLIP, None, recipe, Selection(duration=0.1), publishing=ANY_PORT)).execute()
+    upscaling = replace(LANCZOS, method=f"refined:size={size}")
+    run_of(CLIP, None, upscaling, Selection(duration=0.1), viewers=ANY_PORT).execute()
     assert ("is too slow for a live run" in caplog.text) == is_warned
 
 
 def test_a_slow_registration_gets_a_warning_too(monkeypatch, caplog):
     monkeypatch.setattr("streamsr.motion.blocks.Blocks.slow", True, raising=False)
-    Run(Plan(CLIP, None, LANCZOS, Selection(duration=0.1), publishing=ANY_PORT)).execute()
+    run_of(CLIP, None, LANCZOS, Selection(duration=0.1), viewers=ANY_PORT).execute()
     assert "blocks is too slow for a live run" in caplog.text
 
 
 def test_the_summary_gives_the_size_that_was_encoded(tmp_path):
-    recipe, selection = replace(LANCZOS, scale=3), Selection(duration=0.1, crop=Crop(33, 21, 0, 0))
-    run = Run(Plan(CLIP, str(tmp_path / "out.mp4"), recipe, selection))
+    upscaling, selection = replace(LANCZOS, scale=3), Selection(duration=0.1, crop=Crop(33, 21, 0, 0))
+    run = run_of(CLIP, str(tmp_path / "out.mp4"), upscaling, selection)
     run.execute()
     assert (run.summary()["width"], run.summary()["height"]) == (98, 62)
 
 
 def test_the_method_is_switched_while_frames_flow():
-    run = Run(Plan(CLIP, None, LANCZOS, previewing=Previewing("127.0.0.1:0", open_browser=False), loop=True))
+    run = run_of(
+        CLIP, None, LANCZOS, viewers=Viewers(preview_address="127.0.0.1:0", no_browser=True), loop=True
+    )
     running = threading.Thread(target=run.execute, daemon=True)
     running.start()
     wait_until(lambda: run.status()["frames_out"])
     with pytest.raises(UsageError):
-        run.enlarger.switch("magic")
+        run.stage.switch("magic")
     assert run.status()["method"] == "lanczos"
-    run.enlarger.switch("robust")
+    run.stage.switch("robust")
     before = run.status()["frames_out"]
     wait_until(lambda: run.status()["frames_out"] > before + 2)
     status = run.status()
@@ -93,14 +97,14 @@ def test_the_method_is_switched_while_frames_flow():
 
 def test_a_port_in_use_leaves_no_file_behind(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        publishing = Publishing(f"tcp://127.0.0.1:{taken.getsockname()[1]}")
+        viewers = Viewers(publish=f"tcp://127.0.0.1:{taken.getsockname()[1]}")
         with pytest.raises(OutputError, match="in use"):
-            Run(Plan(CLIP, str(tmp_path / "out.mp4"), LANCZOS, publishing=publishing))
+            run_of(CLIP, str(tmp_path / "out.mp4"), LANCZOS, viewers=viewers)
     assert not list(tmp_path.iterdir())
 
 
 def test_a_run_that_never_starts_leaves_no_file_behind(tmp_path):
-    Run(Plan(CLIP, str(tmp_path / "out.mp4"), LANCZOS)).close()
+    run_of(CLIP, str(tmp_path / "out.mp4"), LANCZOS).close()
     assert not list(tmp_path.iterdir())
 
 
@@ -111,7 +115,7 @@ def test_an_unplugged_camera_leaves_its_recording_playable(monkeypatch, tmp_path
     monkeypatch.setattr(
         CameraSource, "_decode", lambda *given: takewhile(lambda _: not written, decode(*given))
     )
-    run = Run(Plan("camera:0", str(tmp_path / "out.mp4"), LANCZOS))
+    run = run_of("camera:0", str(tmp_path / "out.mp4"), LANCZOS)
     with pytest.raises(InputError, match="unplugged"):
         run.execute(written.append)
     with av.open(str(run.kept)) as container:

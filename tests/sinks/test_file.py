@@ -49,7 +49,7 @@ def test_every_frame_keeps_its_own_time(tmp_path, suffix):
 
 def test_a_lossless_codec_changes_nothing_even_at_an_odd_size(clip, tmp_path):
     crop = Crop(33, 21, 0, 0)
-    written = decode(copy(clip, tmp_path / "out.mkv", Encoding("ffv1"), crop=crop))
+    written = decode(copy(clip, tmp_path / "out.mkv", Encoding(codec="ffv1"), crop=crop))
     for original, frame in zip(decode(clip), written, strict=True):
         assert np.array_equal(planes_of(frame)[0], planes_of(original)[0][:21, :33])
 
@@ -97,7 +97,7 @@ def test_hdr_keeps_its_depth_tags_and_mastering_levels(tmp_path, suffix, codec, 
     )
     tags = "-colorspace bt2020nc -color_primaries bt2020 -color_trc smpte2084 -pix_fmt yuv420p10le"
     source = make(tmp_path / "in.mp4", f"-f lavfi -i testsrc2=s=64x64:d=0.1 {tags} -x264-params {levels}")
-    frame = decode(copy(source, tmp_path / f"out.{suffix}", Encoding(codec)))[0]
+    frame = decode(copy(source, tmp_path / f"out.{suffix}", Encoding(codec=codec)))[0]
     assert (frame.format.name, frame.colorspace, frame.color_primaries, frame.color_trc) == (
         "yuv420p10le",
         9,
@@ -121,7 +121,7 @@ def test_hdr_keeps_its_depth_tags_and_mastering_levels(tmp_path, suffix, codec, 
     ],
 )
 def test_other_codecs_and_containers_show_the_same_pictures(clip, tmp_path, name, codec, expected):
-    path = copy(clip, tmp_path / name, Encoding(codec))
+    path = copy(clip, tmp_path / name, Encoding(codec=codec))
     assert probe(path)["streams"][0]["codec_name"] == expected
     assert all(abs(rgb(a) - rgb(b)).mean() < 8 for a, b in zip(decode(path), decode(clip), strict=True))
 
@@ -138,16 +138,16 @@ def test_crf_and_options_reach_the_encoder(clip, tmp_path):
         ("out.doc", Encoding(), "must end in"),
         ("none/out.mp4", Encoding(), "no folder"),
         ("none/out/", Encoding(), "no folder"),
-        ("out.mp4", Encoding("nope"), "no video codec"),
-        ("out.mp4", Encoding("aac"), "no video codec"),
-        ("out.webm", Encoding("h264"), "WebM cannot hold libx264"),
+        ("out.mp4", Encoding(codec="nope"), "no video codec"),
+        ("out.mp4", Encoding(codec="aac"), "no video codec"),
+        ("out.webm", Encoding(codec="h264"), "WebM cannot hold libx264"),
         ("out.mp4", Encoding(crf=70), "0 to 51"),
-        ("out.mkv", Encoding("ffv1", 20), "no option 'crf'"),
+        ("out.mkv", Encoding(codec="ffv1", crf=20), "no option 'crf'"),
         ("out.mp4", Encoding(options={"nope": "1"}), "no option 'nope'"),
         ("out.mp4", Encoding(options={"preset": "warp"}), "no preset 'warp'"),
         ("out.mp4", Encoding(options={"bf": "many"}), "bf=many"),
         ("out.y4m", Encoding(crf=20), "not compressed"),
-        ("out/", Encoding("h264"), "png, jpeg or tiff"),
+        ("out/", Encoding(codec="h264"), "png, jpeg or tiff"),
     ],
 )
 def test_what_can_be_known_fails_at_the_start_and_leaves_nothing(tmp_path, name, encoding, cause, capfd):
@@ -258,7 +258,7 @@ def test_pictures_are_numbered_and_overwriting_replaces_only_those(clip, tmp_pat
         copy(clip, folder)
     with pytest.raises(OutputError, match="also the input"):
         copy(folder, folder, overwrite=True)
-    copy(clip, folder, Encoding("jpeg"), overwrite=True, duration=0.08)
+    copy(clip, folder, Encoding(codec="jpeg"), overwrite=True, duration=0.08)
     assert names(folder) == ["000001.jpg", "000002.jpg", "notes.txt"]
     assert copy(clip, tmp_path / "cut", complete=False) == tmp_path / "cut.unfinished"
 

@@ -81,7 +81,7 @@ class Comparison:
 def compare(
     excerpt: Excerpt, methods: Sequence[str], advance: Callable[[], object] = lambda: None, **settings: Any
 ) -> Comparison:
-    """`settings` are keyword arguments for every Upscaler."""
+    """`settings` are keyword arguments for the Trial."""
     trial = Trial(
         methods, excerpt.scale, with_ssim=True, chroma_siting=excerpt.info.chroma_siting, **settings
     )

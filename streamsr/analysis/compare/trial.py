@@ -71,11 +71,17 @@ def _cause(error: BaseException) -> str:
 class Trial:
     """Every method sees each frame in turn, so none is stored. A method that fails is left out.
 
-    `settings` are keyword arguments for every Upscaler.
+    `metrics` names plugins' metrics. `settings` are keyword arguments for every Upscaler.
     """
 
     def __init__(
-        self, methods: Sequence[str], scale: int, *, with_ssim: bool = False, **settings: Any
+        self,
+        methods: Sequence[str],
+        scale: int,
+        *,
+        with_ssim: bool = False,
+        metrics: Sequence[str] = (),
+        **settings: Any,
     ) -> None:
         self.scale, self._methods, self._settings = scale, set(methods), settings
         self.failures: dict[str, str] = {}
@@ -88,7 +94,7 @@ class Trial:
         self._scores = {name: Scores(with_ssim=with_ssim) for name in self._upscalers}
         self._seconds: dict[str, list[float]] = {name: [] for name in self._upscalers}
         self._readings: dict[str, list[tuple[str, str, float]]] = {}  # By metric: method, column, value.
-        self._metrics: dict[str, Any] | None = None
+        self._metrics = dict(registry.load_all("metrics", metrics))
 
     @property
     def names(self) -> list[str]:
@@ -132,8 +138,6 @@ class Trial:
 
     def apply_metrics(self, pictures: Mapping[str, av.VideoFrame], truth: av.VideoFrame) -> None:
         """Score one frame with the metrics of plugins, which are too slow to run on all."""
-        if self._metrics is None:
-            self._metrics = dict(registry.load_all("metrics"))
         expected = luma_of(truth)
         for name, metric in list(self._metrics.items()):
             try:

@@ -22,10 +22,8 @@ from streamsr.atomic import new_file
 from streamsr.errors import OutputError
 from streamsr.media.pictures import picture_of
 from streamsr.media.planes import copy_tags, planes_of
-from streamsr.pipeline.build import Run
-from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.upscale_stage import Recipe
-from streamsr.settings import Encoding
+from streamsr.pipeline.build import open_run
+from streamsr.settings import Encoding, Settings, Upscaling
 from streamsr.upscaler import Upscaler
 
 SCALE = 2
@@ -58,8 +56,13 @@ def run_demo(folder: Path, method: str, advance: Callable[[], object] = lambda: 
         smalls, originals = _film(small_file, advance)
         # This comes first, so that compiling does not count against the pipeline's speed.
         _, seconds = timed(upscale, smalls[:_TIMED_FRAMES])
-        run = Run(
-            Plan(str(small_file), str(large_file), Recipe(SCALE, method=method), encoding=Encoding("ffv1"))
+        run = open_run(
+            Settings(
+                source=str(small_file),
+                output=str(large_file),
+                upscaling=Upscaling(scale=SCALE, method=method),
+                encoding=Encoding(codec="ffv1"),
+            )
         )
         run.execute()
         titles = ("Lanczos", f"streamsr {upscale.running}", "Original")

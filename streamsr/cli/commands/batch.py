@@ -1,18 +1,29 @@
 """`streamsr batch`."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from streamsr.cli import flags
 from streamsr.cli.console import be_quiet
-from streamsr.cli.flags import flag
+from streamsr.cli.flags import Quiet, flag, limit_opencv, with_settings
 from streamsr.cli.wildcards import expand
 from streamsr.errors import UsageError
+from streamsr.settings import Encoding, Selection, Settings, Upscaling
 
 
-@flags.with_processing
+@with_settings(
+    Upscaling,
+    Selection,
+    Encoding,
+    "overwrite",
+    without=("start", "duration", "crop", "video_stream"),
+    help={
+        "overwrite": "Do finished files again.",
+        "threads": "Threads that upscale, in each worker.  [default: its share of the cores]",
+    },
+)
 def command(
     inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Videos, and folders of them.")],
     *,
@@ -23,20 +34,15 @@ def command(
     scheduler: Annotated[
         str | None, flag("--scheduler", "ADDRESS", "Join a Dask cluster that sees the same paths.")
     ] = None,
-    processing: flags.Processing,
+    settings: Settings,
     container: Annotated[
         str | None, flag("--container", "NAME", "mp4, mkv, mov or webm.  [default: the input's, else mp4]")
     ] = None,
-    overwrite: Annotated[bool, flag("--overwrite", None, "Do finished files again.")] = False,
-    threads: Annotated[
-        int | None,
-        flag("--threads", "N", "Threads that upscale, in each worker.  [default: its share of the cores]"),
-    ] = None,
-    quiet: flags.Quiet = False,
+    quiet: Quiet = False,
 ) -> None:
     """Upscale many files, here or on a Dask cluster.
 
-    Files keep their paths within the folders that are given. Run the same command again to go on after a
+    Files keep their paths within the folders that are given. Run the same command again to resume after a
     stop: finished files are skipped, and unfinished ones resumed.
     """
     if quiet:
@@ -46,18 +52,11 @@ def command(
 
     from streamsr.cli.batching import carry_out
     from streamsr.kernels.workers import default_threads
-    from streamsr.pipeline.plan import Plan
-    from streamsr.settings import Selection
 
-    if workers is not None and threads is None:
+    if workers is not None and settings.upscaling.threads is None:
         threads = max(1, default_threads() // workers)
-    settings = Plan(
-        "",
-        recipe=processing.recipe(threads),
-        selection=Selection(deinterlace=processing.deinterlace.value),
-        encoding=processing.encoding(),
-        overwrite=overwrite,
-    )
+        settings = replace(settings, upscaling=replace(settings.upscaling, threads=threads))
+        limit_opencv(threads)
     inputs = [Path(name) for name in expand(inputs)]
     if not carry_out(inputs, output, container, settings, workers=workers, scheduler=scheduler, quiet=quiet):
         raise typer.Exit(1)

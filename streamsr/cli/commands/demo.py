@@ -18,7 +18,7 @@ def command(
         str, typer.Option(metavar="SPEC", help="The method to show. See streamsr list.")
     ] = registry.DEFAULT_METHOD,
 ) -> None:
-    """Draw a moving scene, shrink it, upscale it, and write a side-by-side video and picture."""
+    """Draw a moving scene, downscale it, upscale it, and write a side-by-side video and picture."""
     from streamsr.analysis.demo.making import SCALE, run_demo
     from streamsr.analysis.demo.scene import FRAMES, HEIGHT, WIDTH
 

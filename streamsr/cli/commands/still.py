@@ -5,13 +5,26 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from streamsr.cli import flags
 from streamsr.cli.console import be_quiet, say
+from streamsr.cli.flags import Quiet, with_settings
 from streamsr.cli.wildcards import expand
 from streamsr.extension.options import spec_name
-from streamsr.extension.registry import DEFAULT_MOTION
+from streamsr.extension.registry import method_for_stills
+from streamsr.limits import SCALES
+from streamsr.settings import Settings, Upscaling
 
 
+@with_settings(
+    "crop",
+    Upscaling,
+    "overwrite",
+    without=("size",),
+    help={
+        "crop": "The part to enlarge, which is followed as it moves.",
+        "method": "See streamsr list.  [default: the best for stills]",
+        "overwrite": "Replace the picture if it exists.",
+    },
+)
 def command(
     sources: Annotated[
         list[str],
@@ -24,29 +37,21 @@ def command(
         str, Option(metavar="TIME", help="The moment, as 90 or 1:30, or a photograph's name.")
     ] = "0",
     frames: Annotated[int, Option(metavar="N", min=1, max=256, help="Fuse up to this many frames.")] = 16,
-    crop: Annotated[
-        str | None, Option(metavar="WxH+X+Y", help="The part to enlarge, which is followed as it moves.")
-    ] = None,
-    scale: Annotated[int, Option(metavar="2|3|4", help="How many times larger.")] = 2,
-    method: Annotated[
-        str | None, Option(metavar="SPEC", help="See streamsr list.  [default: the best for stills]")
-    ] = None,
-    motion: flags.Motion = DEFAULT_MOTION,
-    filters: flags.Filters = None,
-    threads: flags.Threads = None,
-    overwrite: Annotated[bool, Option("--overwrite", help="Replace the picture if it exists.")] = False,
-    quiet: flags.Quiet = False,
+    *,
+    settings: Settings,
+    quiet: Quiet = False,
 ) -> None:
     """Fuse the frames around a moment of a video, or a burst of photographs, into one sharp picture."""
-    from streamsr.quantities import parse_crop
-    from streamsr.still.fusion import Fuser, default_method
+    from streamsr.still.fusion import Fuser
     from streamsr.still.making import make_still
 
     if quiet:
         be_quiet()
-    region = None if crop is None else parse_crop(crop)
-    method = default_method() if method is None else method
-    fuse = Fuser(scale, method, motion=motion, filters=filters or (), threads=threads)
-    fused = make_still(expand(sources), output, fuse, at=at, frames=frames, crop=region, overwrite=overwrite)
+    upscaling, crop = settings.upscaling, settings.selection.crop
+    method = upscaling.method if "method" in settings.given else method_for_stills()
+    fuse = Fuser(upscaling.scale or SCALES[0], method, **upscaling.keywords())
+    fused = make_still(
+        expand(sources), output, fuse, at=at, frames=frames, crop=crop, overwrite=settings.overwrite
+    )
     if not quiet:
         say(f"wrote {output} from {fused} frame{'' if fused == 1 else 's'}, by {spec_name(method)}.")

@@ -19,12 +19,12 @@ from streamsr.jobs.batch import tasks
 from streamsr.jobs.batch.files import Batch
 from streamsr.jobs.batch.inputs import Item
 from streamsr.jobs.fingerprint import spelled_out
-from streamsr.jobs.job import Job
-from streamsr.pipeline.plan import Plan
+from streamsr.jobs.job import ResumableJob, open_resumable
+from streamsr.settings import Settings
 
 log = logging.getLogger(__name__)
 
-# Each task pays for one lead-in, so longer ones waste less, and shorter ones share the work more evenly.
+# Each task pays for one warm-up, so longer ones waste less, and shorter ones share the work more evenly.
 _MOST_SEGMENTS = 30
 # Tasks for each worker that are queued before another file is opened and locked.
 _BACKLOG = 2
@@ -34,8 +34,7 @@ _POLL_SECONDS = 0.5
 @dataclass
 class _File:
     item: Item
-    plan: Plan
-    job: Job  # Holds the lock until the joining begins, which takes it itself.
+    job: ResumableJob  # Holds the lock until the joining begins, which takes it itself.
     segments: int
     futures: list[Future] = field(default_factory=list)
     is_joining: bool = False
@@ -52,7 +51,7 @@ def run_on(client: Client, batch: Batch, show: Callable[[Item, float], object]) 
             while waiting and sum(len(file.futures) for file in active) < _BACKLOG * workers:
                 item = waiting.popleft()
                 with batch.about(item):
-                    active.append(_begin(client, item, batch.plan_for(item), workers))
+                    active.append(_begin(client, item, batch.settings_for(item), workers))
             _wait_for_any(client, [future for file in active for future in file.futures])
             for file in list(active):
                 with batch.about(file.item):
@@ -82,21 +81,23 @@ def _wait_for_any(client: Client, futures: list[Future]) -> None:
             wait(futures, _POLL_SECONDS, return_when="FIRST_COMPLETED")
 
 
-def _begin(client: Client, item: Item, plan: Plan, workers: int) -> _File:
-    source, output = (str(Path(name or "").absolute()) for name in (plan.source, plan.output))
-    plan = replace(plan, source=source, output=output, recipe=spelled_out(plan.recipe))
-    job = Job(plan, "if-same")
+def _begin(client: Client, item: Item, settings: Settings, workers: int) -> _File:
+    source, output = (str(Path(name or "").absolute()) for name in (settings.source, settings.output))
+    settings = replace(settings, source=source, output=output, upscaling=spelled_out(settings.upscaling))
+    job = open_resumable(settings, "if-same")
     try:
-        job.set_aside()
+        job.run.close()  # Others write its files, but its state stays locked.
         count = max(1, math.ceil(item.seconds / job.record.segment_seconds))
-        file = _File(item, plan, job, count)
+        file = _File(item, job, count)
         saved = job.state.segments(job.record)
-        if job.source.seeks_quickly and count > 1 and not any(segment.seam.is_final for segment in saved):
+        if job.can_split and count > 1 and not any(segment.seam.is_final for segment in saved):
             missing = sorted(set(range(count)) - {segment.index for segment in saved})
             for span in spans(missing, workers):
                 # The length is the file's own claim, so the last task reads on to the real end.
                 until = span.stop if span.stop < count else None
-                file.futures.append(_submit(client, tasks.make_segments, plan, job.record, span.start, until))
+                file.futures.append(
+                    _submit(client, tasks.make_segments, job.settings, job.record, span.start, until)
+                )
         _advance(client, file)
     except BaseException:
         job.close()
@@ -120,7 +121,7 @@ def _advance(client: Client, file: _File) -> None:
         return
     file.job.close()
     file.is_joining = True
-    file.futures.append(_submit(client, tasks.finish, file.plan, priority=1))
+    file.futures.append(_submit(client, tasks.finish, file.job.settings, priority=1))
 
 
 def _drop(file: _File) -> None:

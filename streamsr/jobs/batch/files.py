@@ -8,16 +8,16 @@ from pathlib import Path
 
 from streamsr.errors import StreamSRError
 from streamsr.jobs.batch.inputs import Item
-from streamsr.jobs.job import Job
+from streamsr.jobs.job import open_resumable
 from streamsr.jobs.state import State
-from streamsr.pipeline.plan import Plan
+from streamsr.settings import Settings
 from streamsr.sinks.unfinished import resume_folder, writing
 
 
 class Batch:
-    """`settings` is a plan whose source and output are replaced for each item."""
+    """The source and the output of `settings` are replaced for each item."""
 
-    def __init__(self, items: list[Item], settings: Plan) -> None:
+    def __init__(self, items: list[Item], settings: Settings) -> None:
         self.items, self._settings = items, settings
         self.current: Item | None = None  # What messages are about.
         for item in self.waiting():
@@ -28,7 +28,7 @@ class Batch:
     def waiting(self) -> list[Item]:
         return [item for item in self.items if item.status == "waiting"]
 
-    def plan_for(self, item: Item) -> Plan:
+    def settings_for(self, item: Item) -> Settings:
         with writing(item.output.parent):
             item.output.parent.mkdir(parents=True, exist_ok=True)
         return replace(self._settings, source=_as_file(item.source), output=_as_file(item.output))
@@ -53,9 +53,9 @@ class Batch:
             show(item, 1.0)
 
     def _run(self, item: Item, show: Callable[[Item, float], object]) -> None:
-        with closing(Job(self.plan_for(item), "if-same")) as job:
-            total = job.info.frames or float("inf")
-            job.execute(lambda _: show(item, (job.restored + job.statistics.frames_out) / total))
+        with closing(open_resumable(self.settings_for(item), "if-same")) as job:
+            total = job.run.info.frames or float("inf")
+            job.execute(lambda _: show(item, job.frames / total))
 
 
 def _as_file(path: Path) -> str:

@@ -9,12 +9,12 @@ from pathlib import Path
 import av
 
 from streamsr.jobs.checkpoint import PacketSaver
-from streamsr.jobs.job import Job
-from streamsr.jobs.segment_source import Stretch
+from streamsr.jobs.job import open_resumable
+from streamsr.jobs.segment_source import SegmentSource
 from streamsr.jobs.state import Record, segments_in
-from streamsr.pipeline.pipeline import Pipeline
-from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.upscale_stage import Enlarger
+from streamsr.pipeline.build import build_run
+from streamsr.pipeline.upscale_stage import UpscaleStage
+from streamsr.settings import Settings
 from streamsr.sinks.unfinished import resume_folder
 from streamsr.sinks.video.containers import container_for
 from streamsr.sinks.video.encoder import VideoEncoder
@@ -25,9 +25,9 @@ from streamsr.sources.locate import open_source
 Watch = Callable[[int], object]
 
 
-def make_segments(plan: Plan, record: Record, first: int, until: int | None, watch: Watch) -> None:
+def make_segments(settings: Settings, record: Record, first: int, until: int | None, watch: Watch) -> None:
     """Save the segments from `first` to just before `until`, or to the end."""
-    target = Path(plan.output or "")
+    target = Path(settings.output or "")
     folder, kind = resume_folder(target), container_for(target)
     saved = {segment.index for segment in segments_in(folder, record)}
     while first in saved:  # By a worker that has died.
@@ -35,23 +35,23 @@ def make_segments(plan: Plan, record: Record, first: int, until: int | None, wat
     if until is not None and first >= until:
         return
     with (
-        closing(open_source(Path(plan.source), plan.selection)) as source,
+        closing(open_source(Path(settings.source), settings.selection)) as source,
         av.open(io.BytesIO(), "w", format=kind.format) as unwritten,
     ):
-        enlarger = Enlarger(plan.recipe, source.info)
-        codec = choose_codec(kind, plan.encoding, source.bits)
-        encoder = VideoEncoder(unwritten, codec, source.info, enlarger.size, plan.encoding)
+        stage = UpscaleStage(settings.upscaling, source.info)
+        codec = choose_codec(kind, settings.encoding, source.bits)
+        encoder = VideoEncoder(unwritten, codec, source.info, stage.size, settings.encoding)
         encoder.open(source.first_frame, source.first_frame)
-        stretch = Stretch(source, record.segment_seconds, enlarger, first=first, until=until)
-        saver = PacketSaver(stretch, folder, record.job, target, source, encoder)
-        Pipeline(stretch, enlarger, file=saver).run(watch)
+        part = SegmentSource(source, record.segment_seconds, stage, first=first, until=until)
+        saver = PacketSaver(part, record, target, encoder)
+        build_run(settings, part, stage, saver).execute(watch)
 
 
-def finish(plan: Plan, watch: Watch) -> None:
+def finish(settings: Settings, watch: Watch) -> None:
     """Join the segments that link up, and make whatever comes after them in one piece."""
-    target = Path(plan.output or "")
-    if plan.overwrite or not target.is_file() or resume_folder(target).exists():
-        Job(plan, "if-same").execute(watch)
+    target = Path(settings.output or "")
+    if settings.overwrite or not target.is_file() or resume_folder(target).exists():
+        open_resumable(settings, "if-same").execute(watch)
 
 
 @contextmanager

@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from contextlib import ExitStack, suppress
 from fractions import Fraction
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import av
 
@@ -53,10 +53,10 @@ class VideoFileSink:
             self._unfinished = claim_unfinished(path, unfinished)
             undo.callback(self._unfinished.unlink)
             self._muxer = Muxer(self._unfinished, kind, recording=recording)
-            self.encoder = VideoEncoder(
+            self._encoder = VideoEncoder(
                 self._muxer.container, codec, info, size, encoding, recording=recording
             )
-            self._muxer.begin(self.encoder.stream, passthrough, self.encoder.pixel_aspect)
+            self._muxer.begin(self._encoder.stream, passthrough, self._encoder.pixel_aspect)
             undo.pop_all()
 
     def write(self, delivery: Delivery) -> None:
@@ -68,15 +68,21 @@ class VideoFileSink:
             if not self._has_begun:
                 self.begin(frame, delivery.original)
             # A recording may play its file again and again, past the selected end.
-            self.put(self.encoder.encode(frame, self._start, None if self._recording else self._end))
+            self.put(self._encoder.encode(frame, self._start, None if self._recording else self._end))
 
-    def begin(self, sample: av.VideoFrame, original: av.VideoFrame) -> None:
+    def as_packet_sink(self) -> Self:
+        return self
+
+    def as_truncatable(self) -> None:
+        return None
+
+    def begin(self, sample: av.VideoFrame, original: av.VideoFrame) -> VideoEncoder:
         """Open the encoder, as the first `write` otherwise does."""
-        self.encoder.open(sample, original)
+        self._encoder.open(sample, original)
         self._has_begun = True
+        return self._encoder
 
     def put(self, packets: Iterable[av.Packet]) -> None:
-        """Add packets of `encoder`, or of one with its signature."""
         self._has_failed = True
         with writing(self._path):
             for packet in packets:
@@ -85,7 +91,7 @@ class VideoFileSink:
 
     @property
     def size(self) -> tuple[int, int] | None:
-        return self.encoder.size if self._has_begun else None
+        return self._encoder.size if self._has_begun else None
 
     def close(self, complete: bool) -> None:
         complete &= self._has_begun and not self._has_failed
@@ -110,7 +116,7 @@ class VideoFileSink:
             if self._passthrough:
                 closing.callback(self._passthrough.close)
             closing.callback(self._muxer.close, whole=whole)
-            for packet in self.encoder.flush() if self._has_begun else ():
+            for packet in self._encoder.flush() if self._has_begun else ():
                 self._muxer.write(packet)
 
 

@@ -1,7 +1,5 @@
 from PIL import Image
 
-from streamsr.extension import registry
-from streamsr.still.fusion import default_method
 from tests.command import error_line, streamsr
 from tests.footage import psnr
 from tests.still.scenes import scene, write_video
@@ -34,11 +32,3 @@ def test_the_command_fuses_a_crop_and_will_not_replace_its_result_unasked(tmp_pa
             > psnr(truth.reduce(3).resize(truth.size, Image.Resampling.LANCZOS), truth) + 0.5
         )
     assert "--overwrite" in error_line(streamsr(*arguments))
-
-
-def test_the_default_is_the_method_that_declares_itself_or_else_a_built_in_one(monkeypatch):
-    built_in = {name: registry.entries("methods")[name] for name in ("lanczos", "robust")}
-    monkeypatch.setattr(registry, "entries", lambda kind: built_in)
-    assert default_method() == "robust"
-    monkeypatch.setattr(registry.load("methods", "lanczos"), "for_stills", True, raising=False)
-    assert default_method() == "lanczos"

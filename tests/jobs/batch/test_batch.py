@@ -15,17 +15,15 @@ from streamsr.jobs.batch.cluster import connect
 from streamsr.jobs.batch.dispatch import run_on, spans
 from streamsr.jobs.batch.files import Batch
 from streamsr.jobs.batch.inputs import find_items
-from streamsr.jobs.job import Job
+from streamsr.jobs.job import open_resumable
 from streamsr.jobs.state import linked
-from streamsr.pipeline.plan import Plan
-from streamsr.pipeline.upscale_stage import Recipe
-from streamsr.settings import Encoding
+from streamsr.settings import Encoding, Settings, Upscaling
 from tests.command import STREAMSR, streamsr
-from tests.jobs.stopping import LOSSLESS, contents, names, stop_after, unbroken, wait_until
+from tests.jobs.stopping import LOSSLESS, contents, names, settings_for, stop_after, unbroken, wait_until
 from tests.jobs.test_job import SOURCES
 from tests.media import PATTERN, decode, make
 
-SETTINGS = Plan("", recipe=Recipe(method="lanczos", threads=1), encoding=Encoding("ffv1"))
+SETTINGS = Settings(upscaling=Upscaling(method="lanczos", threads=1), encoding=Encoding(codec="ffv1"))
 FLAGS = ["--method", "lanczos", "--codec", "ffv1", "--container", "mkv", "--threads", "1"]
 
 
@@ -87,14 +85,14 @@ def test_tasks_cover_each_missing_segment_once_and_occupy_every_worker(missing, 
 @pytest.mark.parametrize("name", ["open-gop.mp4", "variable.mkv", "gap.mkv", "interlaced.mkv"])
 def test_segments_made_alone_and_out_of_order_link_up(name, tmp_path, short_segments):
     source, target = make(tmp_path / name, SOURCES[name]), tmp_path / "out.mkv"
-    plan = Plan(str(source), str(target), SETTINGS.recipe, encoding=SETTINGS.encoding)
-    job = Job(plan, "no")
-    job.set_aside()
+    settings = settings_for(source, target)
+    job = open_resumable(settings, "no")
+    job.run.close()
     for first in reversed(range(8)):
-        tasks.make_segments(plan, job.record, first, first + 1, ignore)
+        tasks.make_segments(settings, job.record, first, first + 1, ignore)
     assert linked(job.state.segments(job.record))[-1].seam.is_final
     job.close()
-    tasks.finish(plan, ignore)
+    tasks.finish(settings, ignore)
     assert contents(target) == contents(unbroken(source, tmp_path / "whole.mkv"))
 
 
