@@ -7,8 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from streamsr.jobs.job import open_job
-from streamsr.quantities import parse_truth
-from streamsr.settings import FILE_GROUPS, GROUPS, declared, read_settings
+from streamsr.settings.groups import FILE_GROUPS, GROUPS, declared, read_settings
+from streamsr.settings.quantities import parse_truth
 
 _KEYWORDS = declared(*(GROUPS[name] for name in FILE_GROUPS), "overwrite")
 

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 
 import typer
 
-from streamsr.declaration import Setting
 from streamsr.errors import UsageError
-from streamsr.settings import Settings, declared, read_settings
+from streamsr.settings.declaration import Setting
+from streamsr.settings.groups import Settings, declared, read_settings
 
 log = logging.getLogger(__name__)
 

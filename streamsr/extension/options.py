@@ -10,7 +10,7 @@ from types import NoneType, UnionType
 from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
 
 from streamsr.errors import UsageError
-from streamsr.quantities import parse_truth
+from streamsr.settings.quantities import parse_truth
 
 T = TypeVar("T")
 

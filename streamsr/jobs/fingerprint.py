@@ -4,18 +4,18 @@ import hashlib
 import os
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from dataclasses import MISSING, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from streamsr.declaration import Setting, settings_of
 from streamsr.errors import InputError, StreamSRError
 from streamsr.extension import registry
 from streamsr.extension.options import options_of, spec_name
 from streamsr.media.geometry import plan_size
 from streamsr.media.source_info import SourceInfo
 from streamsr.pipeline.upscale_stage import components_of
-from streamsr.settings import FILE_GROUPS, Settings, Upscaling
+from streamsr.settings.declaration import Setting, settings_of
+from streamsr.settings.groups import FILE_GROUPS, Settings, Upscaling
 from streamsr.sinks.video.codecs import find_encoder
 from streamsr.sources.file.sequence_reader import is_picture
 
@@ -42,7 +42,7 @@ def fingerprint(settings: Settings, info: SourceInfo) -> dict[str, Any]:
         "motion": upscaling.motion,
     }
     for _, each, value in _values(standard):
-        if value != (each.default if each.in_older_jobs is MISSING else each.in_older_jobs):
+        if value != each.in_older_jobs:
             flags[each.name] = _as_json(each, value)
     options = (value for part in components_of(upscaling) for _, value in _chosen_options(*part))
     return {
@@ -56,7 +56,7 @@ def inherited(settings: Settings, before: Mapping[str, Any]) -> Settings:
     """The settings, with what the stopped job implies for those that it predates and the user left alone."""
     for name, each, value in _values(settings):
         is_left_alone = each.keyword not in settings.given and value == each.default
-        if is_left_alone and each.in_older_jobs is not MISSING and each.name not in before["settings"]:
+        if is_left_alone and each.name not in before["settings"]:
             group = replace(getattr(settings, name), **{each.field: each.in_older_jobs})
             settings = replace(settings, **{name: group})
     return settings

@@ -6,7 +6,7 @@ from fractions import Fraction
 from streamsr.errors import UsageError
 from streamsr.limits import SCALES, check_input_size, check_output_size, check_scale
 from streamsr.media.source_info import SourceInfo
-from streamsr.quantities import Size
+from streamsr.settings.quantities import Size
 
 
 def plan_size(info: SourceInfo, scale: int | None, size: Size | None) -> tuple[int, int, int]:

@@ -46,8 +46,8 @@ class VideoCopier:
     """
 
     def __init__(self, path: Path, multiple: int = 1) -> None:
-        from streamsr.quantities import Crop
         from streamsr.settings import Selection
+        from streamsr.settings.quantities import Crop
         from streamsr.sources.locate import open_source
 
         _check_rereadable(path)

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from streamsr.media.arrays import Plane
-from streamsr.quantities import Crop
+from streamsr.settings.quantities import Crop
 from streamsr.still.moment import Frame
 
 # The subject is looked for within half its size of where it last was, and at least this many pixels.

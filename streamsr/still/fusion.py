@@ -13,8 +13,8 @@ from streamsr.extension.components import Register, Setup, View, WindowMethod
 from streamsr.kernels.workers import Workers
 from streamsr.limits import check_output_size, check_scale
 from streamsr.media.arrays import Plane
-from streamsr.quantities import Crop
 from streamsr.reconstruct.matching import Matcher, until_cut
+from streamsr.settings.quantities import Crop
 from streamsr.still.colour import Sighting, coloured
 from streamsr.still.following import follow
 from streamsr.still.moment import Frame, Moment

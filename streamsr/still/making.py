@@ -9,7 +9,7 @@ from typing import Any
 from streamsr.atomic import new_file
 from streamsr.errors import InputError, UsageError
 from streamsr.net.addresses import without_secrets
-from streamsr.quantities import Crop, parse_time
+from streamsr.settings.quantities import Crop, parse_time
 from streamsr.sources.locate import kind_of
 from streamsr.sources.normalize import DEFAULT_RATE
 from streamsr.still.burst import burst_moment, photographs_in

@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image
 
 from streamsr.media.arrays import Plane
-from streamsr.quantities import Crop
+from streamsr.settings.quantities import Crop
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ import pytest
 
 from streamsr.errors import InputError, OutputError, UsageError
 from streamsr.pipeline.build import open_run
-from streamsr.quantities import Crop
 from streamsr.reconstruct.lanczos import Lanczos
 from streamsr.settings import Selection, Settings, Upscaling, Viewers
+from streamsr.settings.quantities import Crop
 from streamsr.sources.live.camera import Camera, CameraSource
 from tests.footage import clip_path
 

@@ -13,8 +13,8 @@ from PIL import Image
 from streamsr.errors import OutputError, UsageError
 from streamsr.media.planes import planes_of
 from streamsr.media.source_info import SourceInfo
-from streamsr.quantities import Crop
 from streamsr.settings import Encoding
+from streamsr.settings.quantities import Crop
 from streamsr.sinks.file import default_output, open_file_sink
 from streamsr.sinks.sink import Delivery
 from tests.media import BEEP, PATTERN, copy, decode, make, probe, read, rgb

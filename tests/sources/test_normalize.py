@@ -9,8 +9,8 @@ from hypothesis import strategies as st
 
 from streamsr.errors import UsageError
 from streamsr.media.planes import planes_of
-from streamsr.quantities import Crop
 from streamsr.settings import Selection
+from streamsr.settings.quantities import Crop
 from streamsr.sources.normalize import Normalizer
 from tests.media import PATTERN, make, read, rgb
 

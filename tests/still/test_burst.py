@@ -3,7 +3,7 @@ import pytest
 from PIL import ExifTags, Image, ImageCms
 
 from streamsr import StreamSRError
-from streamsr.quantities import Crop
+from streamsr.settings.quantities import Crop
 from streamsr.still.fusion import Fuser
 from streamsr.still.making import make_still
 from tests.footage import psnr

@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 from streamsr import StreamSRError
-from streamsr.quantities import Crop
+from streamsr.settings.quantities import Crop
 from tests.footage import psnr
 from tests.still.scenes import scene, still, write_video
 

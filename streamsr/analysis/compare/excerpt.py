@@ -14,8 +14,8 @@ from streamsr.analysis.degradations import Degradation, as_420, cut, degrade
 from streamsr.errors import InputError, UsageError
 from streamsr.limits import SCALES, check_scale
 from streamsr.media.source_info import SourceInfo
-from streamsr.quantities import Crop
 from streamsr.settings import Selection
+from streamsr.settings.quantities import Crop
 from streamsr.sources.locate import is_named_pipe, open_source
 
 log = logging.getLogger(__name__)

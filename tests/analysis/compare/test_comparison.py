@@ -10,8 +10,8 @@ from streamsr.analysis.compare.excerpt import Excerpt
 from streamsr.analysis.degradations import DEGRADATIONS
 from streamsr.analysis.scores import luma_of
 from streamsr.errors import InputError, StreamSRError, UsageError
-from streamsr.quantities import parse_crop
 from streamsr.settings import Selection
+from streamsr.settings.quantities import parse_crop
 from tests.analysis.clips import pan, write_clip
 from tests.footage import psnr, shrink, texture
 

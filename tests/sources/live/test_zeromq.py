@@ -10,8 +10,8 @@ import pytest
 from PIL import Image
 
 from streamsr.errors import InputError
-from streamsr.quantities import Crop
 from streamsr.settings import Selection
+from streamsr.settings.quantities import Crop
 from streamsr.sinks.publisher import Publisher
 from streamsr.sources.live.zeromq import ZeroMQSource
 from tests.broadcast import ANY_PORT, PATIENCE, bare_publisher, free_port, playing, repeating, wait_until

@@ -1,11 +1,11 @@
 """How a setting is declared, and how it is read from a flag or a keyword."""
 
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import MISSING, dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeVar
 
 from streamsr.errors import UsageError
-from streamsr.quantities import parse_truth
+from streamsr.settings.quantities import parse_truth
 
 T = TypeVar("T")
 
@@ -25,7 +25,7 @@ class Setting:
     needs: tuple[str, ...] = ()
     if_unmet: Literal["refuse", "warn"] = "refuse"
     affects_output: bool = True
-    in_older_jobs: Any = MISSING
+    in_older_jobs: Any
 
     @property
     def name(self) -> str:
@@ -52,6 +52,7 @@ def setting(default: Any, parse: Callable[[Any], T], metavar: str | None, help: 
     affects_output: false if a job may resume with another value.
     in_older_jobs: the value that jobs implied before the setting existed, if not the default.
     """
+    more.setdefault("in_older_jobs", default)
     declared = Setting(default=default, parse=parse, metavar=metavar, help=help, **more)
     if default == {}:  # A dataclass takes no mutable default.
         return field(default_factory=lambda: parse([]), metadata={"setting": declared})

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from streamsr.errors import UsageError
 from streamsr.media.geometry import output_pixel_aspect, plan_size
 from streamsr.media.source_info import SourceInfo
-from streamsr.quantities import Crop, Size, parse_crop, parse_size, parse_time
+from streamsr.settings.quantities import Crop, Size, parse_crop, parse_size, parse_time
 
 
 def video(width, height, aspect=1):

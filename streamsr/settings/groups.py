@@ -10,10 +10,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any, Literal
 
-from streamsr.declaration import Setting, read_group, setting, settings_of, switch
 from streamsr.errors import UsageError
 from streamsr.limits import check_scale
-from streamsr.quantities import (
+from streamsr.settings.declaration import Setting, read_group, setting, settings_of, switch
+from streamsr.settings.quantities import (
     Crop,
     Size,
     choice,
