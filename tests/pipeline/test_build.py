@@ -2,7 +2,6 @@ import socket
 import threading
 import time
 from dataclasses import replace
-from itertools import takewhile
 
 import av
 import pytest
@@ -12,7 +11,7 @@ from streamsr.pipeline.build import open_run
 from streamsr.reconstruct.lanczos import Lanczos
 from streamsr.settings import Selection, Settings, Upscaling, Viewers
 from streamsr.settings.quantities import Crop
-from streamsr.sources.live.camera import Camera, CameraSource
+from streamsr.sources.live.camera import Camera
 from tests.footage import clip_path
 
 CLIP = str(clip_path("carphone_pristine"))
@@ -109,14 +108,10 @@ def test_a_run_that_never_starts_leaves_no_file_behind(tmp_path):
 
 
 def test_an_unplugged_camera_leaves_its_recording_playable(monkeypatch, tmp_path):
-    camera = Camera("camera:0", "test", "lavfi", "testsrc2=s=64x48:r=30,realtime")
+    camera = Camera("camera:0", "test", "lavfi", "testsrc2=s=64x48:r=30:d=0.3,realtime")
     monkeypatch.setattr("streamsr.sources.live.camera.find_camera", lambda wanted: camera)
-    written, decode = [], CameraSource._decode
-    monkeypatch.setattr(
-        CameraSource, "_decode", lambda *given: takewhile(lambda _: not written, decode(*given))
-    )
     run = run_of("camera:0", str(tmp_path / "out.mp4"), LANCZOS)
     with pytest.raises(InputError, match="unplugged"):
-        run.execute(written.append)
+        run.execute()
     with av.open(str(run.kept)) as container:
         assert len(list(container.decode(video=0))) == run.statistics.frames_out > 0

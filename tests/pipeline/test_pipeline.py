@@ -16,6 +16,8 @@ PATIENCE = 60
 class Frames:
     """`before(index)` runs ahead of each frame. With no length it never ends."""
 
+    dropped = 0
+
     def __init__(self, length=None, *, live=False, rate=100, before=lambda index: None):
         self.info = SourceInfo("frames", 2, 2, Fraction(rate), length, live)
         self.before, self.made = before, 0
@@ -29,6 +31,9 @@ class Frames:
             self.made += 1
             yield frame
         self.ended.set()
+
+    def interrupt(self):
+        pass
 
     def close(self):
         self.closed.set()

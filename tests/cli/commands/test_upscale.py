@@ -77,7 +77,9 @@ def test_a_real_video_is_upscaled_with_its_sound_statistics_and_one_closing_line
 
 
 def test_threads_also_limits_opencv():
-    code = "from streamsr.cli.flags import Processing; Processing().recipe(7)"
+    code = (
+        "from streamsr.cli import flags; flags.with_settings('threads')(lambda *, settings: 0)(threads='7')"
+    )
     line = [sys.executable, "-c", f"{code}; import cv2; print(cv2.getNumThreads())"]
     assert subprocess.check_output(line, text=True) == "7\n"
 
