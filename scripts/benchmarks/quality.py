@@ -33,6 +33,7 @@ SAMPLING = 10
 
 def score(clip: Path, how: Degradation, asked: argparse.Namespace) -> dict[str, Figures]:
     settings = {"motion": asked.motion, "filters": asked.filter, "threads": 1}
+    settings["metrics"] = list(registry.entries("metrics")) if asked.metrics else []
     trial = Trial(asked.method or [registry.DEFAULT_METHOD], asked.scale, with_ssim=asked.ssim, **settings)
     with closing(open_source(clip)) as source:
         pairs = degrade(as_420(islice(source.frames(), asked.frames)), asked.scale, how)

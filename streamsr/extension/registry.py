@@ -16,11 +16,9 @@ Kind = Literal["methods", "motion", "filters", "metrics", "commands"]
 
 DEFAULT_METHOD = Upscaling.method
 DEFAULT_MOTION = Upscaling.motion
-# For want of a plugin that offers a better one.
-_BUILT_IN_FOR_STILLS = "robust"
 
 _NOUNS = {"methods": "method", "motion": "registration", "filters": "filter", "metrics": "metric"}
-_BUILT_IN = {
+BUILT_IN = {
     "methods": {
         "auto": "streamsr.reconstruct.auto:Auto",
         "refined": "streamsr.reconstruct.refined:Refined",
@@ -43,7 +41,7 @@ _BUILT_IN = {
 def entries(kind: Kind) -> dict[str, EntryPoint]:
     """Every name of this kind, none of them imported. A plugin cannot replace a built-in name."""
     group = f"streamsr.{kind}"
-    found = {name: EntryPoint(name, value, group) for name, value in _BUILT_IN.get(kind, {}).items()}
+    found = {name: EntryPoint(name, value, group) for name, value in BUILT_IN.get(kind, {}).items()}
     for entry in sorted(entry_points(group=group), key=lambda entry: entry.name):
         if found.setdefault(entry.name.lower(), entry) is not entry:
             log.warning("the plugin %s is ignored: the name %r is taken.", entry.value, entry.name)
@@ -83,25 +81,3 @@ def load_all(kind: Kind, names: Iterable[str] | None = None) -> Iterator[tuple[s
 def create(kind: Kind, spec: str) -> Any:
     """Make the component that `name:key=value,key=value` describes."""
     return configure(load(kind, spec_name(spec)), spec)
-
-
-def live_methods(current: str) -> list[str]:
-    """What a live preview offers: the built-in methods, those in `streamsr.live`, and the one in use."""
-    offered = {*_BUILT_IN["methods"], *(entry.name.lower() for entry in _listed("live")), current}
-    return [name for name in entries("methods") if name in offered]
-
-
-def method_for_stills() -> str:
-    """The method in `streamsr.stills`. One that the user installed wins over the one that comes bundled."""
-    listed = _listed("stills")
-    added = [entry for entry in listed if entry.dist is None or entry.dist.name != "streamsr"]
-    names = sorted({entry.name.lower() for entry in added or listed})
-    if len(names) > 1:
-        raise UsageError(f"{' and '.join(names)} each offer to be the default for stills. Pass --method.")
-    return names[0] if names else _BUILT_IN_FOR_STILLS
-
-
-def _listed(role: str) -> list[EntryPoint]:
-    """The methods that plugins list for a role. Only their names count, so nothing is imported."""
-    group = entry_points(group=f"streamsr.{role}")
-    return [entry for entry in group if entry.name.lower() in entries("methods")]

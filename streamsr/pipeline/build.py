@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from streamsr.errors import UsageError
-from streamsr.extension import registry
+from streamsr.extension.roles import live_methods
 from streamsr.media.geometry import output_pixel_aspect, plan_size
 from streamsr.media.source_info import SourceInfo
 from streamsr.pipeline.pipeline import Pipeline
@@ -119,7 +119,7 @@ def open_preview(
         settings.viewers.preview_address,
         title=info.name,
         status=lambda: statistics.recent() | methods_of(stage),
-        methods=registry.live_methods(switchable.method) if switchable else (),
+        methods=live_methods(switchable.method) if switchable else (),
         switch=switchable.switch if switchable else None,
         open_browser=not settings.viewers.no_browser,
         pixel_aspect=output_pixel_aspect(info, *output_size(info, stage)),

@@ -10,8 +10,10 @@ import pytest
 
 import streamsr
 from streamsr.errors import OutputError, UsageError
+from streamsr.jobs.fingerprint import spelled_out
 from streamsr.jobs.job import open_job
 from streamsr.jobs.state import State
+from streamsr.settings import Upscaling
 from tests.jobs.stopping import LOSSLESS, contents, names, resume, settings_for, stop_after, unbroken
 from tests.media import decode
 
@@ -73,6 +75,19 @@ def test_a_changed_input_is_refused_even_at_the_same_size_and_time(stopped):
     os.utime(source, ns=(status.st_atime_ns, status.st_mtime_ns))
     with pytest.raises(OutputError, match="input has changed"):
         resume(source, "out.mkv", **LOSSLESS)
+
+
+def test_a_changed_blur_file_is_refused_and_workers_get_its_whole_path(
+    four_seconds, tmp_path, short_segments, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    lens = Path(shutil.copy(SAMPLE.with_name("blur-v1.json"), "lens.json"))
+    options = LOSSLESS | {"method": "rlms:blur=lens.json"}
+    assert spelled_out(Upscaling(method=options["method"])).method == f"rlms:blur={lens.absolute()}"
+    stop_after(30, four_seconds, "out.mkv", **options)
+    lens.write_text(lens.read_text().replace("0.05, 0.2", "0.2, 0.05"))
+    with pytest.raises(OutputError, match=r"lens\.json has changed"):
+        resume(four_seconds, "out.mkv", **options)
 
 
 def test_changed_weights_are_refused(four_seconds, tmp_path, short_segments):

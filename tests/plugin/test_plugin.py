@@ -113,7 +113,9 @@ def test_list_warns_of_broken_plugins_and_shows_the_rest(broken):
 
 def test_compare_goes_on_without_the_methods_and_metrics_that_fail(broken):
     failing = ["missing", "quitter", "crasher", "shrinker"]
-    run = streamsr(*SHORT_COMPARISON, *(f"--method={name}" for name in [*failing, "lanczos"]), env=broken)
+    metrics = [f"--metric={name}" for name in ("missing-metric", "divider", "offset")]
+    methods = [f"--method={name}" for name in [*failing, "lanczos"]]
+    run = streamsr(*SHORT_COMPARISON, *methods, *metrics, env=broken)
     assert run.returncode == 0, run.stderr
     report = json.loads(run.stdout)
     (lanczos,) = report["methods"]

@@ -9,7 +9,7 @@ from streamsr.cli.console import be_quiet, say
 from streamsr.cli.flags import Quiet, with_settings
 from streamsr.cli.wildcards import expand
 from streamsr.extension.options import spec_name
-from streamsr.extension.registry import method_for_stills
+from streamsr.extension.roles import method_for_stills
 from streamsr.limits import SCALES
 from streamsr.settings import Settings, Upscaling
 
