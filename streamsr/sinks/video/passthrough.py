@@ -17,12 +17,14 @@ from av.video.stream import VideoStream
 from streamsr.media.passthrough import PassthroughStreams
 from streamsr.media.pyav import chapters_of
 from streamsr.sinks.video.containers import Container
+from streamsr.sinks.video.subtitles import ConvertedSubtitles, CopiedSubtitles
 from streamsr.sinks.video.tags import chapters_within, lasting_tags, unusual_tags
-from streamsr.sinks.video.tracks import ConvertedAudio, CopiedAudio, Span, Subtitles, Track, times_of
+from streamsr.sinks.video.tracks import ConvertedAudio, CopiedAudio, Span, Track, times_of
 
 log = logging.getLogger(__name__)
 
 _COVER_TYPES = {"mjpeg": "jpeg", "png": "png", "bmp": "bmp"}
+_NOTICEABLE_DELAY = Fraction(1, 20)  # Seconds.
 
 
 class PassthroughWriter:
@@ -116,6 +118,10 @@ class PassthroughWriter:
             return None if is_remade else "data streams are not carried"
         if stream.codec_context is None:
             return "its format is unknown"
+        if isinstance(stream, AudioStream) and not (
+            stream.codec_context.sample_rate and stream.codec_context.channels
+        ):
+            return "it is empty or damaged, or begins too late to be found in a pipe or this selection"
         for make in self._ways_to_carry(stream):
             if self._works(make):
                 track = self._tracks[stream.index] = make(self._output)
@@ -132,13 +138,16 @@ class PassthroughWriter:
         may_copy = any(fnmatchcase(codec, pattern) for pattern in copied)
         if stream.type == "subtitle":
             if may_copy:
-                yield lambda output: Subtitles(output, stream, span, None)
-            if kind.subtitles and stream.codec_context.codec.text_sub:
-                yield lambda output: Subtitles(output, stream, span, kind.subtitles)
+                video = cast(VideoStream, stream.container.streams[self._passthrough.video]).codec_context
+                yield lambda output: CopiedSubtitles(output, stream, span, (video.width, video.height))
+            if (text := kind.subtitles) and stream.codec_context.codec.text_sub:
+                yield lambda output: ConvertedSubtitles(output, stream, span, text, _title(stream))
             return
         audio = cast(AudioStream, stream)
-        if not (audio.codec_context.sample_rate and audio.codec_context.channels):
-            return
+        begins = (stream.start_time or 0) * Fraction(stream.time_base or 0)
+        if kind.format == "avi" and begins - span.start > _NOTICEABLE_DELAY:
+            # AVI has no timestamps, so only silence can make a track begin late.
+            yield lambda output: ConvertedAudio(output, audio, span, kind.audio, pad_start=True)
         if may_copy and codec.startswith("pcm") and self._passthrough.is_cut:
             # Its packets can be a second long, and encoding it again loses nothing.
             yield lambda output: ConvertedAudio(output, audio, span, codec)

@@ -1,4 +1,4 @@
-"""One stream of sound or subtitles on its way into the output: copied or converted, and cut to the video."""
+"""An audio stream on its way into the output: copied or converted, and cut to the video."""
 
 from dataclasses import dataclass
 from fractions import Fraction
@@ -8,7 +8,6 @@ import av
 from av.audio.stream import AudioStream
 from av.container import OutputContainer
 from av.stream import Stream
-from av.subtitles.codeccontext import SubtitleCodecContext
 
 from streamsr.media.filter_chain import FilterChain
 
@@ -20,7 +19,6 @@ _KEEP_IN_STEP = "async=1:min_hard_comp=0.02"
 _LONGEST_SILENCE = 30
 # Seconds of sound before the start that a decoder needs to settle.
 _PRE_ROLL = Fraction(1, 10)
-_MILLISECOND = Fraction(1, 1000)
 _ADTS_SYNC, _AC3_SYNC = 0xFFF0, 0x0B77
 
 
@@ -83,9 +81,11 @@ class CopiedAudio:
 
 
 class ConvertedAudio:
-    def __init__(self, output: OutputContainer, source: AudioStream, span: Span, codec: str) -> None:
+    def __init__(
+        self, output: OutputContainer, source: AudioStream, span: Span, codec: str, *, pad_start: bool = False
+    ) -> None:
         decoder = self._decoder = source.codec_context
-        self._span = span
+        self._span, self._pad_start = span, pad_start
         rates = av.Codec(codec, "w").audio_rates or [decoder.sample_rate]
         rate = min((rate for rate in rates if rate >= decoder.sample_rate), default=max(rates))
         layout = _LAYOUTS.get(decoder.channels, decoder.layout.name if codec.startswith("pcm") else "7.1")
@@ -124,43 +124,8 @@ class ConvertedAudio:
         frame.pts, frame.time_base = round(time * frame.sample_rate), Fraction(1, frame.sample_rate)
         kind, ready = (frame.format.name, frame.layout.name, frame.sample_rate), []
         if self._chain is None or kind != self._kind or abs(time - self._expected) > _LONGEST_SILENCE:
-            old, self._chain, self._kind = self._chain, FilterChain(frame, self._steps), kind
+            padding = ["aresample=first_pts=0"] if self._pad_start and self._chain is None else []
+            old, self._chain, self._kind = self._chain, FilterChain(frame, padding + self._steps), kind
             ready = old.push(None) if old else []
         self._expected = time + Fraction(frame.samples, frame.sample_rate)
         return ready + self._chain.push(frame)
-
-
-class Subtitles:
-    """Copied if `codec` is None, and otherwise converted to that text format."""
-
-    def __init__(self, output: OutputContainer, source: Stream, span: Span, codec: str | None) -> None:
-        self._span, self._is_copy = span, codec is None
-        self._decoder = cast(SubtitleCodecContext, source.codec_context)
-        if codec is None:
-            self.stream = output.add_stream_from_template(source)
-            return
-        self._decoder.open(strict=False)
-        self.stream = output.add_stream(codec)
-        self._encoder = cast(SubtitleCodecContext, self.stream.codec_context)
-        self._encoder.subtitle_header = self._decoder.subtitle_header
-        self.stream.time_base = self._encoder.time_base = _MILLISECOND
-        self._encoder.open()
-
-    def convert(self, packet: av.Packet | None) -> list[av.Packet]:
-        if packet is None:
-            return []
-        (begins, ends), span = times_of(packet), self._span
-        # Bitmaps have no duration, and their parts are stamped a little ahead of time.
-        if span.is_over(begins) or ends <= span.start - (0 if packet.duration else 5 * _PRE_ROLL):
-            return []
-        if not self._is_copy:
-            cue = self._decoder.decode2(packet)
-            if cue is None or not len(cue):
-                return []
-            packet = self._encoder.encode_subtitle(cue)
-            packet.time_base = _MILLISECOND
-        begins, ends = max(begins, span.start), ends if span.end is None else min(ends, span.end)
-        tick = Fraction(packet.time_base)
-        packet.pts = packet.dts = round((begins - span.start) / tick)
-        packet.duration = max(0, round((ends - begins) / tick))
-        return [packet] if packet.size else []

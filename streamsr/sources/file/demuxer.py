@@ -9,6 +9,7 @@ from av.container import InputContainer
 from av.format import Flags
 
 from streamsr.errors import InputError
+from streamsr.sources.file.audio_clock import AudioClock
 
 # Errors in a row after which the rest of a file is given up.
 _PATIENCE = 100
@@ -31,6 +32,7 @@ class Demuxer:
         self._expected: dict[int, Fraction] = {}
         self._offsets: dict[int, Fraction] = {}
         self._offset = Fraction(0)
+        self._audio_clocks = {stream.index: AudioClock(stream) for stream in container.streams.audio}
 
     def packets(self) -> Iterator[av.Packet]:
         failures = 0
@@ -39,6 +41,8 @@ class Demuxer:
                 for packet in self.container.demux():
                     if packet.size and packet.time_base:
                         failures = 0
+                        if clock := self._audio_clocks.get(packet.stream_index):
+                            clock.stamp(packet)
                         if self.may_break:
                             self._bridge(packet)
                         if (time := time_of(packet)) is not None:
@@ -63,7 +67,8 @@ class Demuxer:
             offset = self._offsets.setdefault(index, self._offset)
             expected = self._expected.get(index, given + offset)
             if not -_BREAK_BACK < given + offset - expected < _BREAK_AHEAD:
-                if abs(given + self._offset - expected) > _SAME_BREAK:
+                # A track that has only paused comes back in step with the others.
+                if all(abs(given + self._offset - end) > _SAME_BREAK for end in self._ends_since(expected)):
                     # Continue from the stream that has come furthest, so that none overlaps itself.
                     ends = (end for end in self._expected.values() if end - expected < _SAME_BREAK)
                     self._offset = max(ends) - given
@@ -72,6 +77,9 @@ class Demuxer:
         if shift := round(self._offsets.get(index, self._offset) / tick):
             packet.pts = None if packet.pts is None else packet.pts + shift
             packet.dts = None if packet.dts is None else packet.dts + shift
+
+    def _ends_since(self, time: Fraction) -> list[Fraction]:
+        return [end for end in self._expected.values() if end >= time]
 
 
 def time_of(packet: av.Packet) -> float | None:

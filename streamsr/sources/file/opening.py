@@ -26,6 +26,7 @@ _FILE_OPTIONS = {
     "m3u8_hold_counters": "2",
 }
 _POLL_SECONDS = 0.1
+_UNLIMITED = 2**60
 
 
 class Pipe:
@@ -48,10 +49,30 @@ class Pipe:
 
 
 def open_container(given: Path | Pipe, name: str, **options: str) -> InputContainer:
-    address = given if isinstance(given, Pipe) else f"file:{given.absolute()}"
     allowed = {"protocol_whitelist": "none"} if isinstance(given, Pipe) else _FILE_OPTIONS
+    return _open(given, name, allowed, DECODER_OPTIONS | options)
+
+
+def open_all_streams(path: Path, name: str, *, seconds: float | None) -> InputContainer:
+    """Open a VOB or a transport stream, whose tracks are known only from where they begin.
+
+    It is searched for this many seconds, or else to its end.
+    """
+    search = {
+        "probesize": str(_UNLIMITED),
+        "analyzeduration": str(_UNLIMITED if seconds is None else round(seconds * av.time_base)),
+        "scan_all_pmts": "1",
+        "fflags": "+nobuffer",  # What was searched is read again, instead of being kept in memory.
+    }
+    return _open(path, name, _FILE_OPTIONS | search, DECODER_OPTIONS)
+
+
+def _open(
+    given: Path | Pipe, name: str, options: dict[str, str], decoder_options: dict[str, str]
+) -> InputContainer:
+    address = given if isinstance(given, Pipe) else f"file:{given.absolute()}"
     try:
-        container = open_input(address, allowed, decoder_options=DECODER_OPTIONS | options)
+        container = open_input(address, options, decoder_options=decoder_options)
     except (av.FFmpegError, OSError, ValueError) as error:
         raise InputError(_why_unreadable(given, name, error)) from error
     return as_video_file(container, name)

@@ -15,7 +15,7 @@ from streamsr.settings import Selection
 from streamsr.sources.file.backlog import Backlog
 from streamsr.sources.file.demuxer import Demuxer, length_of, time_of
 from streamsr.sources.file.inputs import Input
-from streamsr.sources.file.opening import choose_video, is_cover
+from streamsr.sources.file.opening import choose_video, is_cover, open_all_streams
 
 # Seconds decoded before the start: open GOPs and the deinterlacer need the frames just before it.
 _PREROLL = 0.5
@@ -80,23 +80,22 @@ class VideoReader:
 
     def passthrough(self, *, start: Fraction, end: Fraction | None, is_cut: bool) -> PassthroughStreams:
         """A file is opened again, so that its other streams are read only as they are needed."""
-        streams = partial(
-            PassthroughStreams,
-            video=self.stream.index,
-            covers=self._covers,
-            start=start,
-            end=end,
-            is_cut=is_cut,
-        )
+        streams = partial(PassthroughStreams, covers=self._covers, start=start, end=end, is_cut=is_cut)
+        video = self.stream.index
         if self._input.can_reopen:
-            container = self._input.open()
-            packets = _other_packets(container, video=self.stream.index, end=end)
-            return streams(container=container, take=lambda: next(packets, None), close=container.close)
+            if self._input.path and self._container.format.name in ("mpeg", "mpegts"):
+                seconds = None if end is None else float(end - self.zero) + _INTERLEAVING
+                container = open_all_streams(self._input.path, self._input.name, seconds=seconds)
+                video = next((s.index for s in container.streams.video if s.id == self.stream.id), video)
+            else:
+                container = self._input.open()
+            packets = _other_packets(container, video=video, end=end)
+            return streams(container, video, take=lambda: next(packets, None), close=container.close)
         if self._backlog is None:
             name = self._input.name
             raise UsageError(f"the audio of {name} has gone by. Open the sink before reading frames.")
         self._backlog_is_wanted = True
-        return streams(container=self._container, take=self._backlog.take, close=lambda: None)
+        return streams(self._container, video, take=self._backlog.take, close=lambda: None)
 
     def drop_unwanted_backlog(self) -> None:
         if not self._backlog_is_wanted:

@@ -1,0 +1,54 @@
+"""Timestamps for audio whose own do not advance."""
+
+import io
+from contextlib import suppress
+from fractions import Fraction
+from typing import cast
+
+import av
+from av.audio.stream import AudioStream
+
+# Seconds. No audio frame is this short, so a smaller step is a muxer's nudge to keep timestamps rising.
+_NUDGE = Fraction(1, 5000)
+# Seconds. Frames that share one stored timestamp get later ones from FFmpeg, and then step back this far.
+_LONGEST_GROUP = Fraction(1, 2)
+# Their frames are shorter than Matroska's tick, so they repeat timestamps rightly.
+_SHORT_FRAMES = ("truehd", "mlp")
+
+
+class AudioClock:
+    """Lays the packets of one stream end to end while its clock is stuck, and otherwise leaves them alone."""
+
+    def __init__(self, stream: AudioStream) -> None:
+        self._stream = stream
+        self._given: Fraction | None = None
+        self._stuck_at: Fraction | None = None
+        self._time = self._length = Fraction(0)  # Of the packet before.
+        self._counter: AudioStream | None = None
+
+    def stamp(self, packet: av.Packet) -> None:
+        context = self._stream.codec_context
+        if packet.pts is None or context is None or context.name in _SHORT_FRAMES:
+            return
+        tick = Fraction(packet.time_base)
+        time, length = packet.pts * tick, (packet.duration or 0) * tick
+        before, self._given = self._given, time
+        if before is not None and -_LONGEST_GROUP < time - before < _NUDGE:
+            self._stuck_at = time
+        if self._stuck_at is not None and 0 <= time - self._stuck_at < _LONGEST_GROUP:
+            length = self._decoded_length(packet) or length
+            time = max(time, self._time + (self._length if self._length > _NUDGE else length))
+            packet.pts = packet.dts = round(time / tick)
+            packet.duration = round(length / tick)
+        self._time, self._length = time, length
+
+    def _decoded_length(self, packet: av.Packet) -> Fraction:
+        """A stated duration is rounded, or made from the stuck timestamps."""
+        with suppress(av.FFmpegError, ValueError):
+            if self._counter is None:
+                # Only a template gives a second decoder all of the stream's parameters.
+                unwritten = av.open(io.BytesIO(), "w", format="null")
+                self._counter = cast(AudioStream, unwritten.add_stream_from_template(self._stream))
+            frames = self._counter.codec_context.decode(packet)
+            return sum((Fraction(frame.samples, frame.sample_rate) for frame in frames), Fraction(0))
+        return Fraction(0)
