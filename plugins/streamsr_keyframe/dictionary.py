@@ -10,7 +10,7 @@ from streamsr_keyframe.flow import find_flow, follow_layers
 from streamsr_keyframe.matching import Entry, best_matches
 from streamsr_keyframe.mosaics import grid_mosaics, region_mosaic
 from streamsr_keyframe.reference import Layers, Reference
-from streamsr_keyframe.shrinking import Kernel
+from streamsr_keyframe.downscaling import Kernel
 
 # The widest disc over which the clusters' mosaics are matched, in pixels.
 MOST_RADIUS = 20

@@ -8,7 +8,7 @@ import numpy as np
 from streamsr.plugin import Plane
 from streamsr_keyframe.gradients import gradient_energy, local_mean
 from streamsr_keyframe.reference import Layers
-from streamsr_keyframe.shrinking import Kernel, low_pass
+from streamsr_keyframe.downscaling import Kernel, low_pass
 
 # How much a picture counts at each pixel.
 Weigh = Callable[[Layers], Plane]

@@ -7,7 +7,7 @@ from PIL import Image
 from streamsr.plugin import Features, Plane, homography_zoom, resize_homography
 from streamsr_keyframe.features import Homography, fit_homography, match
 from streamsr_keyframe.flow import find_flow, follow
-from streamsr_keyframe.shrinking import shrink
+from streamsr_keyframe.downscaling import shrink
 
 # Fewer matches than this agree on a homography by chance.
 LEAST_INLIERS = 10

@@ -9,7 +9,7 @@ from streamsr.plugin import Plane
 from streamsr_keyframe.flow import find_flow, follow
 from streamsr_keyframe.gradients import disagreement, gradient_energy, local_mean
 from streamsr_keyframe.reference import Reference
-from streamsr_keyframe.shrinking import Kernel, shrink
+from streamsr_keyframe.downscaling import Kernel, shrink
 
 KERNELS: tuple[Kernel, ...] = get_args(Kernel)
 # Kernels are judged on the parts that match best: this share, in per cent, of the more detailed half.

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from streamsr.plugin import Features, Plane, enlarge
 from streamsr_keyframe.features import find_features
-from streamsr_keyframe.shrinking import Kernel, shrink
+from streamsr_keyframe.downscaling import Kernel, shrink
 
 
 class Layers(NamedTuple):

@@ -14,7 +14,7 @@ from streamsr_keyframe.gradients import local_mean, trust
 from streamsr_keyframe.matching import Entry, best_matches
 from streamsr_keyframe.overlapped import overlapped_blocks
 from streamsr_keyframe.reference import Layers, Reference
-from streamsr_keyframe.shrinking import Kernel, shrink
+from streamsr_keyframe.downscaling import Kernel, shrink
 
 # The radii of gradient matching that §4.8 settles on for each rule.
 RADII = {"ad": range(5, 6), "ae": range(1, 10), "pd": range(1, 9), "pdo": range(1, 8)}

@@ -12,7 +12,7 @@ from streamsr_keyframe.photograph import Photograph
 from streamsr_keyframe.recognition import is_same_picture, recognise_kernel
 from streamsr_keyframe.reference import Reference
 from streamsr_keyframe.restoration import Origin, Recipe, restore
-from streamsr_keyframe.shrinking import Kernel
+from streamsr_keyframe.downscaling import Kernel
 
 log = logging.getLogger(__name__)
 
