@@ -23,7 +23,7 @@ class Model:
 
     scale: int
     blur: float = 0.0  # The standard deviation of the lens, in frame pixels.
-    bilinear: bool = False  # Whether moving by part of a pixel blurs the picture.
+    bilinear: bool = False  # Whether sub-pixel motion blurs the picture.
     order: int = 1  # The prior penalises first differences (1) or the Laplacian (2).
 
 

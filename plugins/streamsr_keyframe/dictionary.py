@@ -5,12 +5,12 @@ from itertools import chain
 
 from streamsr.plugin import Plane, Workers
 from streamsr_keyframe.clusters import Partition, inscribed_radius, partitions
+from streamsr_keyframe.downscaling import Kernel
 from streamsr_keyframe.features import Matches, find_features, match
 from streamsr_keyframe.flow import find_flow, follow_layers
 from streamsr_keyframe.matching import Entry, best_matches
 from streamsr_keyframe.mosaics import grid_mosaics, region_mosaic
 from streamsr_keyframe.reference import Layers, Reference
-from streamsr_keyframe.downscaling import Kernel
 
 # The widest disc over which the clusters' mosaics are matched, in pixels.
 MOST_RADIUS = 20

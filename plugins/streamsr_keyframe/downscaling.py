@@ -15,7 +15,7 @@ _RESAMPLERS = {"lanczos": Image.Resampling.LANCZOS, "bicubic": Image.Resampling.
 _BLURS = {"soft": 0.4, "softer": 0.65, "softest": 1.0}
 
 
-def shrink(picture: Plane, scale: int, kernel: Kernel) -> Plane:
+def downscale(picture: Plane, scale: int, kernel: Kernel) -> Plane:
     if kernel in _BLURS:
         picture = np.asarray(cv2.GaussianBlur(picture, (0, 0), _BLURS[kernel] * scale), np.float32)
     size = picture.shape[1] // scale, picture.shape[0] // scale
@@ -23,4 +23,4 @@ def shrink(picture: Plane, scale: int, kernel: Kernel) -> Plane:
 
 
 def low_pass(picture: Plane, scale: int, kernel: Kernel) -> Plane:
-    return enlarge(shrink(picture, scale, kernel), scale)
+    return enlarge(downscale(picture, scale, kernel), scale)

@@ -6,9 +6,9 @@ import cv2
 import numpy as np
 
 from streamsr.plugin import Plane
+from streamsr_keyframe.downscaling import Kernel, low_pass
 from streamsr_keyframe.gradients import gradient_energy, local_mean
 from streamsr_keyframe.reference import Layers
-from streamsr_keyframe.downscaling import Kernel, low_pass
 
 # How much a picture counts at each pixel.
 Weigh = Callable[[Layers], Plane]
@@ -50,7 +50,7 @@ def by_blocks(enlarged: Plane, block: int) -> Weigh:
 
 
 def by_outcome(enlarged: Plane, weigh: Weigh, scale: int, kernel: Kernel) -> Weigh:
-    """Judge a picture by what its result would shrink to, which hides the seams of regions (§5.2)."""
+    """Judge a picture by what its result would downscale to, which hides the seams of regions (§5.2)."""
     return lambda picture: weigh(picture._replace(low=low_pass(enlarged + picture.detail, scale, kernel)))
 
 

@@ -21,7 +21,7 @@ class Keyframe:
         "pd", "Add one picture's detail, their mean, their weighted mean, or that with block matching."
     )
     gate: bool = option(True, "Add detail only where the reference agrees with the frame.")
-    back_project: bool = option(True, "Correct the result so that it shrinks back to the frame.")
+    back_project: bool = option(True, "Correct the result so that it downscales back to the frame.")
     denoise: bool = option(True, "Prefer a key frame where the frame differs from it only by noise.")
     shrink: Literal["auto", "lanczos", "bicubic", "area", "soft", "softer", "softest"] = option(
         "auto", "How the small frames were made. The soft kernels stand for lenses."
@@ -38,11 +38,11 @@ class Keyframe:
         object.__setattr__(self, "_sources", [_source(path) for path in self.reference])
 
     def start(self, setup: Setup) -> Callable[[Plane, float], Plane]:
-        from streamsr_keyframe.restoration import Recipe
+        from streamsr_keyframe.restoration import Settings
         from streamsr_keyframe.stream import Stream
 
-        recipe = Recipe(self.align, self.fusion, self.gate, self.back_project, self.denoise, self.cell)
-        return Stream(vars(self)["_sources"], recipe, None if self.shrink == "auto" else self.shrink, setup)
+        settings = Settings(self.align, self.fusion, self.gate, self.back_project, self.denoise, self.cell)
+        return Stream(vars(self)["_sources"], settings, None if self.shrink == "auto" else self.shrink, setup)
 
 
 def _source(path: Path) -> Plane | Path:

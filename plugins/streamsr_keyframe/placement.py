@@ -5,9 +5,9 @@ import numpy as np
 from PIL import Image
 
 from streamsr.plugin import Features, Plane, homography_zoom, resize_homography
+from streamsr_keyframe.downscaling import downscale
 from streamsr_keyframe.features import Homography, fit_homography, match
 from streamsr_keyframe.flow import find_flow, follow
-from streamsr_keyframe.downscaling import shrink
 
 # Fewer matches than this agree on a homography by chance.
 LEAST_INLIERS = 10
@@ -59,7 +59,7 @@ def warped(photograph: Plane, homography: Homography, shape: tuple[int, ...]) ->
 def exposed_like(view: Plane, luma: Plane, cover: Plane | None = None) -> Plane:
     """`view` through the tone curve that gives it the frame's exposure, range and gamma."""
     scale = len(view) // len(luma)
-    small = shrink(view, scale, "lanczos")
+    small = downscale(view, scale, "lanczos")
     seen = np.ones(luma.shape, bool) if cover is None else cover[::scale, ::scale] > 0.99
     if seen.sum() < 64 or min(small[seen].std(), luma[seen].std()) < 1:
         return view

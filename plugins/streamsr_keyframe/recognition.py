@@ -6,10 +6,10 @@ from typing import get_args
 import numpy as np
 
 from streamsr.plugin import Plane
+from streamsr_keyframe.downscaling import Kernel, downscale
 from streamsr_keyframe.flow import find_flow, follow
 from streamsr_keyframe.gradients import disagreement, gradient_energy, local_mean
 from streamsr_keyframe.reference import Reference
-from streamsr_keyframe.downscaling import Kernel, shrink
 
 KERNELS: tuple[Kernel, ...] = get_args(Kernel)
 # Kernels are judged on the parts that match best: this share, in per cent, of the more detailed half.
@@ -30,7 +30,7 @@ def recognise_kernel(luma: Plane, references: Sequence[Reference], *, aligned: b
         if not aligned:
             sharp = follow(sharp, find_flow(luma, reference.small("area")))
         for kernel in KERNELS:
-            apart = disagreement(luma, shrink(sharp, reference.scale, kernel))
+            apart = disagreement(luma, downscale(sharp, reference.scale, kernel))
             score = float(np.percentile(apart[detailed], BEST_SHARE))
             if score < best:
                 best, chosen = score, kernel

@@ -4,8 +4,8 @@ from functools import cached_property
 from typing import NamedTuple
 
 from streamsr.plugin import Features, Plane, enlarge
+from streamsr_keyframe.downscaling import Kernel, downscale
 from streamsr_keyframe.features import find_features
-from streamsr_keyframe.downscaling import Kernel, shrink
 
 
 class Layers(NamedTuple):
@@ -23,7 +23,7 @@ class Reference:
 
     def small(self, kernel: Kernel) -> Plane:
         if kernel not in self._small:
-            self._small[kernel] = shrink(self.sharp, self.scale, kernel)
+            self._small[kernel] = downscale(self.sharp, self.scale, kernel)
         return self._small[kernel]
 
     def layers(self, kernel: Kernel) -> Layers:

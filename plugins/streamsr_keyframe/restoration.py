@@ -9,12 +9,12 @@ import numpy as np
 
 from streamsr.plugin import Plane, Setup, enlarge, noise_level
 from streamsr_keyframe.dictionary import by_clusters, by_flow, by_grids
+from streamsr_keyframe.downscaling import Kernel, downscale
 from streamsr_keyframe.fusion import by_blocks, by_outcome, by_windows, equally, fuse
 from streamsr_keyframe.gradients import local_mean, trust
 from streamsr_keyframe.matching import Entry, best_matches
 from streamsr_keyframe.overlapped import overlapped_blocks
 from streamsr_keyframe.reference import Layers, Reference
-from streamsr_keyframe.downscaling import Kernel, shrink
 
 # The radii of gradient matching that §4.8 settles on for each rule.
 RADII = {"ad": range(5, 6), "ae": range(1, 10), "pd": range(1, 9), "pdo": range(1, 8)}
@@ -23,7 +23,7 @@ GUESSED_NOISE = 0.3
 
 
 @dataclass(frozen=True)
-class Recipe:
+class Settings:
     align: Literal["flow", "grids", "clusters"]
     fusion: Literal["ad", "ae", "pd", "pdo"]
     gate: bool
@@ -41,23 +41,23 @@ class Origin:
 
 
 def restore(
-    luma: Plane, references: Sequence[Reference], origin: Origin, recipe: Recipe, setup: Setup
+    luma: Plane, references: Sequence[Reference], origin: Origin, settings: Settings, setup: Setup
 ) -> Plane:
     enlarged = enlarge(luma, setup.scale)
     if not references:
         return enlarged
-    low, detail = _borrow(luma, enlarged, references, origin.kernel, recipe, setup)
-    gate = trust(enlarged, low) if recipe.gate else np.ones_like(low)
+    low, detail = _borrow(luma, enlarged, references, origin.kernel, settings, setup)
+    gate = trust(enlarged, low) if settings.gate else np.ones_like(low)
     result = enlarged + gate * detail
-    if recipe.denoise and origin.noise is not None:
+    if settings.denoise and origin.noise is not None:
         difference = low - enlarged
         result += difference * _noise_share(difference, origin.noise, 9) ** 2
-    if recipe.back_project:
-        residual = luma - shrink(result, setup.scale, origin.kernel)
+    if settings.back_project:
+        residual = luma - downscale(result, setup.scale, origin.kernel)
         if origin.noise is None:
             # Neither kernel nor noise is proven, so act only where a reference bears the frame out.
             noise = GUESSED_NOISE * noise_level(luma) ** 2
-            residual *= shrink(gate, setup.scale, "area")
+            residual *= downscale(gate, setup.scale, "area")
         else:
             noise = origin.noise
         result += enlarge(residual * (1 - _noise_share(residual, noise, 5)), setup.scale)
@@ -74,21 +74,21 @@ def _borrow(
     enlarged: Plane,
     references: Sequence[Reference],
     kernel: Kernel,
-    recipe: Recipe,
+    settings: Settings,
     setup: Setup,
 ) -> Layers:
-    rule, radii = recipe.fusion, RADII[recipe.fusion]
+    rule, radii = settings.fusion, RADII[settings.fusion]
     is_large = min(enlarged.shape) >= 540
     pictures: Iterable[Layers]
-    if recipe.align == "flow":
+    if settings.align == "flow":
         candidates = by_flow(luma, references, kernel, setup.workers)
         if rule in ("ad", "ae"):
             pictures = _chosen(best_matches(enlarged, candidates, radii), rule)
         else:
             pictures = chain.from_iterable(candidates)
         weigh = by_windows(enlarged)
-    elif recipe.align == "grids":
-        cells = sorted(recipe.cells or ((128, 256, 512) if is_large else (64, 128, 256)))
+    elif settings.align == "grids":
+        cells = sorted(settings.cells or ((128, 256, 512) if is_large else (64, 128, 256)))
         cells = [cells[len(cells) // 2]] if rule == "ad" else cells
         pictures = _chosen(by_grids(enlarged, references, kernel, cells, radii), rule)
         weigh = by_blocks(enlarged, 8 if rule == "pdo" and not is_large else 16)

@@ -7,12 +7,12 @@ from pathlib import Path
 import numpy as np
 
 from streamsr.plugin import Plane, Setup
+from streamsr_keyframe.downscaling import Kernel
 from streamsr_keyframe.key_video import KeyVideo
 from streamsr_keyframe.photograph import Photograph
 from streamsr_keyframe.recognition import is_same_picture, recognise_kernel
 from streamsr_keyframe.reference import Reference
-from streamsr_keyframe.restoration import Origin, Recipe, restore
-from streamsr_keyframe.downscaling import Kernel
+from streamsr_keyframe.restoration import Origin, Settings, restore
 
 log = logging.getLogger(__name__)
 
@@ -22,14 +22,14 @@ REVIEW_EVERY = 30
 
 class Stream:
     def __init__(
-        self, sources: Sequence[Plane | Path], recipe: Recipe, kernel: Kernel | None, setup: Setup
+        self, sources: Sequence[Plane | Path], settings: Settings, kernel: Kernel | None, setup: Setup
     ) -> None:
-        reframe = recipe.align == "flow"
+        reframe = settings.align == "flow"
         self._videos = [KeyVideo(source, setup) for source in sources if isinstance(source, Path)]
         self._photographs = [
             Photograph(s, setup, reframe=reframe) for s in sources if not isinstance(s, Path)
         ]
-        self._recipe, self._setup = recipe, setup
+        self._settings, self._setup = settings, setup
         self._origin = Origin(kernel or "lanczos")
         self._recognises = kernel is None
         self._until_review = 0
@@ -50,7 +50,7 @@ class Stream:
             self._origin = Origin(self._kernel(luma, references, aligned=False))
             self._until_review = REVIEW_EVERY
         self._until_review -= 1
-        return restore(luma, references, self._origin, self._recipe, self._setup)
+        return restore(luma, references, self._origin, self._settings, self._setup)
 
     def _kernel(self, luma: Plane, references: Sequence[Reference], *, aligned: bool) -> Kernel:
         found = recognise_kernel(luma, references, aligned=aligned) if self._recognises else None

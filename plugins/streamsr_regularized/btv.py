@@ -89,7 +89,7 @@ class Functional:
 class Btv(Functional):
     """Inverts the camera's blur in each frame alone, under a prior that keeps edges (Nasonov)."""
 
-    search: bool = option(False, "Choose lambda for each shot by shrinking a frame and restoring it.")
+    search: bool = option(False, "Choose lambda for each shot by downscaling a frame and restoring it.")
 
     def __post_init__(self) -> None:
         if self.search and self.lambda_ is not None:
@@ -116,7 +116,7 @@ class Btv(Functional):
         rows, columns = (size // setup.scale for size in luma.shape)
         truth = luma[: rows * setup.scale, : columns * setup.scale]
         camera = Camera((rows, columns), setup.scale, self.blur, setup.workers)
-        small = camera.shrink(truth)
+        small = camera.downscale(truth)
 
         def loss(log_weight: float) -> float:
             restored = self.restore(camera, small, math.exp(log_weight))

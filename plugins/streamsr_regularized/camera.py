@@ -67,7 +67,7 @@ class Camera:
     def crop(self, sharp: Plane) -> Plane:
         return sharp[self._margin : -self._margin, self._margin : -self._margin]
 
-    def shrink(self, picture: Plane) -> Plane:
+    def downscale(self, picture: Plane) -> Plane:
         """The frame that this camera would take of a picture `scale` times as large."""
         return self.blur(np.pad(picture, self._margin, "reflect"))[self.sites].copy()
 

@@ -29,7 +29,7 @@ class Ringing:
     """Oscillation beside isolated edges: lower is cleaner, but true texture counts too (Nasonov)."""
 
     def __call__(self, result: Plane, truth: Plane, scale: int) -> dict[str, float | None]:
-        # The truth only says where the edges are, so that every method is measured in the same places.
+        # The ground truth only says where the edges are, so that every method is measured in the same places.
         gauge = RingingGauge(np.asarray(truth, np.float32), scale)
         ratio = gauge.ratio(np.asarray(result, np.float32))
         return {"Ringing ratio": ratio, "Ringing level": None if ratio is None else gauge.level(ratio)}

@@ -37,7 +37,7 @@ def window_noise(views: Sequence[View]) -> float:
     for view in views[1 : 1 + _VIEWS]:
         x, y = grid + view.motion.resampled(luma.shape)
         moved = cv2.remap(luma, x, y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
-        # Black bars and burnt-out areas are exactly flat, and say nothing of the noise elsewhere.
+        # Letterboxing and burnt-out areas are exactly flat, and say nothing of the noise elsewhere.
         telling = (view.match > 0) & (abs(view.luma - gaussian(view.luma, 1)) > 1e-3)
         if telling.any():
             changes.append(np.median(abs(gaussian(view.luma - moved, 1))[telling]) / _MEDIAN_DIFFERENCE)

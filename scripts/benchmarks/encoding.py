@@ -1,6 +1,6 @@
 """How much of the gain over Lanczos survives encoding, and what the encoder costs.
 
-Each clip is shrunk by 2 (bicubic), upscaled with `robust` and written with each codec's defaults.
+Each clip is downscaled by 2 (bicubic), upscaled with `robust` and written with each codec's defaults.
 
 gain   mean luma PSNR of the decoded file minus that of Lanczos before any encoding, in dB
 bits   per pixel of the output

@@ -131,7 +131,7 @@ def score_video(scratch: Path) -> None:
 def time_filter(scratch: Path) -> None:
     file = calibrated(scratch)
     small = [filmed(frame) for frame in sample_lumas("bigbuckbunny")]
-    print("frames a second, 640x360 to 1280x720")
+    print("fps, 640x360 to 1280x720")
     for filters in ((), (f"equalize:file={file}",), ("equalize",), ("equalize:rule=dfe",)):
         for threads in (1, None):
             upscale = Upscaler(2, "robust", filters=filters, threads=threads)

@@ -130,7 +130,7 @@ def time_default(scratch: Path) -> None:
     truth = [halved(frame) for frame in read_clip(sample_clip("bigbuckbunny"), 2 * EVERY + 1)]
     small = [halved(frame) for frame in truth]
     keys = write_video(scratch / "keys.mkv", dict(islice(enumerate(truth), 0, None, EVERY)))
-    print("frames a second at 640x360 output, with key frames on both sides (the floor is 10)")
+    print("fps at 640x360 output, with key frames on both sides (the floor is 10)")
     for method in (f"keyframe:reference={keys}", "robust"):
         for threads in (1, None):
             upscale = Upscaler(2, method, threads=threads)

@@ -1,6 +1,6 @@
 """Measures live runs of the command, with its subscribers in this process.
 
-steady    640x360 at 30 frames a second to one subscriber: drops, latency, and whether both stay flat
+steady    640x360 at 30 fps to one subscriber: drops, latency, and whether both stay flat
 crowd     the same to eight subscribers, one of which never reads, and a stalled preview tab
 overload  a source three times as fast as the method: latency in processing times
 
@@ -137,7 +137,7 @@ def overload(clip: Path, method: str, seconds: float) -> None:
     outcome = asyncio.run(measure(camera_clip(clip, clip.with_stem("fast"), rate), method, seconds))
     upscale, publish = outcome.stage_ms("upscale"), outcome.stage_ms("publish")
     excess = outcome.stats["frames_in"] / outcome.stats["frames_out"]
-    print(f"overload  {rate} frames a second: {counts(outcome)}, so {excess:.1f} times too fast")
+    print(f"overload  {rate} fps: {counts(outcome)}, so {excess:.1f} times too fast")
     print(f"          processing time: {upscale:.1f} ms to upscale + {publish:.1f} ms to publish")
     sent = outcome.stats["latency_ms"]
     received = np.percentile(outcome.latencies[0], [50, 99])

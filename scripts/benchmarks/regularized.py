@@ -45,7 +45,7 @@ def disc() -> Plane:
     return np.where(np.hypot(x - 120.3, y - 118.6) < 70, 200, 60).astype("f4")
 
 
-def shrink(picture: Plane, scale: int, noise: float = 0) -> Plane:
+def downscale(picture: Plane, scale: int, noise: float = 0) -> Plane:
     """The thesis' camera (1.15) with σ0 = 0.4, centre-aligned, as one matrix for both axes."""
     distances = np.arange(SIDE) - (scale * np.arange(SIDE // scale)[:, None] + (scale - 1) / 2)
     matrix = np.exp(-0.5 * distances**2 / (0.4**2 * (scale**2 - 1)))
@@ -77,18 +77,18 @@ def moved(picture: Plane, rng: np.random.Generator, degrees: float) -> tuple[Pla
 def burst(picture: Plane, count: int, error: float) -> list[View]:
     """Views at scale 2 (§1.3.2). Motion is wrong by ±error output pixels in a quarter, and less elsewhere."""
     rng, ones = np.random.default_rng(1), np.ones((SIDE // 2,) * 2, "f4")
-    views = [View(shrink(picture, 2), MotionField.translation(0, 0), ones)]
+    views = [View(downscale(picture, 2), MotionField.translation(0, 0), ones)]
     for k in range(1, count):
         frame, motion = moved(picture, rng, 10)
         motion += rng.uniform(-1, 1, motion.shape) * (error if k % 4 == 1 else error / 4) / 2
-        views.append(View(shrink(frame, 2), MotionField(motion), ones))
+        views.append(View(downscale(frame, 2), MotionField(motion), ones))
     return views
 
 
 def resampling(truth: Plane) -> Readings:
     for noise in (0, 10):
         for scale in (2, 3, 4):
-            small = shrink(truth, scale, noise)
+            small = downscale(truth, scale, noise)
             for name, spec in (("thesis", f"btv:{THESIS}"), ("default", "btv")):
                 result, title = started("methods", spec, scale)(small, 0), f"{name} noise {noise} x{scale}"
                 yield (
@@ -107,11 +107,11 @@ def fusion(truth: Plane) -> Readings:
 
 
 def flow(truth: Plane) -> Readings:
-    reference, rng = shrink(truth, 2), np.random.default_rng(2)
+    reference, rng = downscale(truth, 2), np.random.default_rng(2)
     register = registry.create("motion", "tv-flow").start(reference.shape, WORKERS)
     for degrees in (0, 2, 2):
         frame, motion = moved(truth, rng, degrees)
-        errors = np.hypot(*(register(shrink(frame, 2), reference).vectors - motion))
+        errors = np.hypot(*(register(downscale(frame, 2), reference).vectors - motion))
         yield f"endpoint error within {degrees} degrees", errors[8:-8, 8:-8].mean()
 
 
@@ -134,7 +134,7 @@ def median(truth: Plane) -> Readings:
 
 
 def blending(truth: Plane) -> Readings:
-    small = shrink(truth, 2)
+    small = downscale(truth, 2)
     for how in ("bicubic", "sinc"):
         yield how, score(interpolate(small, 2, how), truth)
     for slack in (1, 1.2):
@@ -158,7 +158,7 @@ def ringing(truth: Plane) -> Readings:
 
 
 def deringing(truth: Plane) -> Readings:
-    small = shrink(truth, 2)
+    small = downscale(truth, 2)
     rung, gauge = interpolate(small, 2, "sinc"), RingingGauge(truth, 2)
     for spec in (
         "",
@@ -185,7 +185,7 @@ def sharpening(truth: Plane) -> Readings:
         if noise:
             specs |= {f"{name} in 60 steps": f"{spec},iterations=60" for name, spec in specs.items()}
         for name, spec in {**specs, "default": ""}.items():
-            result = started("filters", f"sharpen:{spec}", 2)(blurred, shrink(blurred, 2))
+            result = started("filters", f"sharpen:{spec}", 2)(blurred, downscale(blurred, 2))
             yield f"{title} {name}", global_ssim(result, truth)
 
 

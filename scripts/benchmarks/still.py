@@ -1,6 +1,6 @@
 """Score methods as `streamsr still` runs them, on a folder of clips.
 
-The middle of each clip's first frames is shrunk, and the middle frame is restored from its neighbours.
+The middle of each clip's first frames is downscaled, and the middle frame is restored from its neighbours.
 The figures are mean gains in luma PSNR, in dB, over Lanczos on that frame alone.
 """
 

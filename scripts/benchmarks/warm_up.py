@@ -28,7 +28,7 @@ SCENES = {
 def film(
     picture: np.ndarray, scale: int, speed: float, noise: float
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Pairs of the truth and its box mean. The picture wraps round, and is shifted exactly."""
+    """Pairs of the ground truth and its box mean. The picture wraps round, and is shifted exactly."""
     spectrum, random = np.fft.fft2(picture), np.random.default_rng(0)
     for number in range(BEFORE + AFTER):
         shift = number * speed * scale
@@ -57,7 +57,7 @@ def main() -> None:
     arguments = parser.parse_args()
     pictures = [data.camera()[100 : 100 + SIDE, 180 : 180 + SIDE], data.page()[:, :SIDE]]
     pictures = [np.resize(picture, (SIDE, SIDE)) for picture in pictures]
-    print("The worst frame's loss in dB, after a lead-in of", *LEADS, "frames")
+    print("The worst frame's loss in dB, after a warm-up of", *LEADS, "frames")
     for scene in arguments.scenes:
         speed, noise = SCENES[scene]
         found: dict[str, list[np.ndarray]] = {method: [] for method in arguments.methods}

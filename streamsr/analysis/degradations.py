@@ -1,4 +1,4 @@
-"""Makes low-resolution video from an original, so that an upscaler's result has a truth to be scored on."""
+"""Makes low-resolution video from an original, which is then the ground truth."""
 
 from collections import deque
 from collections.abc import Iterable, Iterator
@@ -63,15 +63,17 @@ def cut(frame: av.VideoFrame, left: int, top: int, width: int, height: int) -> a
 
 
 def degrade(originals: Iterable[av.VideoFrame], scale: int, how: Degradation) -> Iterator[Pair]:
-    """Shrink 4:2:0 frames. Each truth is its original, trimmed so that the small chroma has a whole size."""
+    """Downscale 4:2:0 frames. The ground truth is trimmed so that the small chroma has a whole size."""
     noise = np.random.default_rng(0)
     step = 2 * scale
     truths = (cut(f, 0, 0, f.width // step * step, f.height // step * step) for f in originals)
-    pairs = ((_shrink(truth, scale, how, noise), truth) for truth in truths)
+    pairs = ((_downscale(truth, scale, how, noise), truth) for truth in truths)
     return pairs if how.crf is None else _compress(pairs, how.crf)
 
 
-def _shrink(truth: av.VideoFrame, scale: int, how: Degradation, noise: np.random.Generator) -> av.VideoFrame:
+def _downscale(
+    truth: av.VideoFrame, scale: int, how: Degradation, noise: np.random.Generator
+) -> av.VideoFrame:
     layout = working_layout(truth.format.name)
     small = av.VideoFrame(truth.width // scale, truth.height // scale, layout.name)
     copy_tags(truth, small)

@@ -44,7 +44,7 @@ def carry_out(
             _run(batch, workers, scheduler, quiet)
     except (KeyboardInterrupt, SystemExit):
         _report(batch.items, quiet)
-        say("stopped. Run the same command again to go on.")
+        say("stopped. Run the same command again to continue.")
         raise
     _report(batch.items, quiet)
     return all(item.status != "failed" for item in batch.items)

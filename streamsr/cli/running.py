@@ -69,7 +69,7 @@ def _is_statistics(path: Path) -> bool:
 
 def _what_is_left(job: Job) -> str:
     kept = "" if job.run.kept is None else f" What was done is in {job.run.kept}."
-    return kept + (" To go on, run the same command with --resume." if job.can_resume else "")
+    return kept + (" To resume, run the same command with --resume." if job.can_resume else "")
 
 
 def _execute(job: Job, quiet: bool) -> None:
@@ -99,7 +99,7 @@ def _closing_line(job: Job) -> str:
     )
     work = (
         f"{_frames(summary['frames_out'])} of {summary['width']}x{summary['height']} by {method}, "
-        f"in {summary['seconds']:.1f} s at {summary['fps']:.1f} frames a second"
+        f"in {summary['seconds']:.1f} s at {summary['fps']:.1f} fps"
     )
     if run.live:
         work += f"; {summary['dropped']} dropped"

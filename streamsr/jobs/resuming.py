@@ -67,7 +67,8 @@ def choose_start(state: State, settings: Settings, info: SourceInfo, resume: Res
         return anew(settings, None)  # The few seconds that it made stay where they are.
     if change is None:
         raise OutputError(
-            f"a stopped job has made part of {output}. Pass --resume to go on, or --overwrite to start again."
+            f"a stopped job has made part of {output}. "
+            "Pass --resume to continue, or --overwrite to start again."
         )
     flags = "--overwrite without --resume" if resume == "yes" else "--overwrite"
     raise OutputError(f"cannot resume {output}: {change}. Pass {flags} to start again.")

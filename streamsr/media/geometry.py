@@ -12,7 +12,7 @@ from streamsr.settings.quantities import Size
 def plan_size(info: SourceInfo, scale: int | None, size: Size | None) -> tuple[int, int, int]:
     """The scale to reconstruct at, and the width and height to deliver.
 
-    A scale keeps the shape of the pixels. A size makes them square.
+    A scale keeps the sample aspect ratio. A size makes pixels square.
     """
     check_input_size(info.width, info.height, info.name)
     if size is None:
@@ -31,7 +31,7 @@ def plan_size(info: SourceInfo, scale: int | None, size: Size | None) -> tuple[i
 
 
 def output_pixel_aspect(info: SourceInfo, width: int, height: int) -> Fraction:
-    """The shape of the pixels that makes a picture of this size look like the source."""
+    """The sample aspect ratio that makes a picture of this size look like the source."""
     aspect = info.pixel_aspect * Fraction(info.width * height, info.height * width)
     is_only_rounding = aspect != info.pixel_aspect and abs(aspect - 1) <= Fraction(2, min(width, height))
     return Fraction(1) if is_only_rounding else aspect

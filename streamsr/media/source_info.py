@@ -12,7 +12,7 @@ class SourceInfo:
     name: str  # Safe to print: it holds no password.
     width: int
     height: int
-    rate: Fraction  # Nominal frames a second.
+    rate: Fraction  # The nominal frame rate.
     frames: int | None = None  # An estimate, for the progress bar.
     live: bool = False  # It runs at its own pace, and cannot be made to wait.
     pixel_aspect: Fraction = Fraction(1)

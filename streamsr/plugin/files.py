@@ -40,7 +40,7 @@ def read_lumas(path: Path, since: float = 0) -> Generator[tuple[float | None, Pl
 
 
 class VideoCopier:
-    """Reads a video file, and writes files that share its timeline, colour, orientation and sound.
+    """Reads a video file, and writes files that share its timeline, colour, orientation and audio.
 
     The picture is trimmed at the right and the bottom to a multiple of `multiple` pixels.
     """

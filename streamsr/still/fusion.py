@@ -26,7 +26,7 @@ _PERIOD = 1 / 25
 
 
 class Fuser:
-    """Checks the recipe when it is made, before anything is read."""
+    """Checks the settings when it is made, before anything is read."""
 
     def __init__(
         self,

@@ -52,7 +52,7 @@ def test_the_sample_of_version_1_is_resumed(tmp_path):
         ({"method": "robust"}, "--method was lanczos and is now robust"),
         ({"duration": 3}, "--duration was not given and is now 3"),
         ({"codec": None, "overwrite": True}, "--codec was ffv1 and is now not given"),
-        ({"resume": False}, "Pass --resume to go on, or --overwrite"),
+        ({"resume": False}, "Pass --resume to continue, or --overwrite"),
     ],
 )
 def test_other_settings_are_refused_by_name_and_nothing_is_touched(stopped, tmp_path, change, reason):

@@ -1,4 +1,4 @@
-"""What each method gains on a stretch of the user's video, and what it would cost on the whole."""
+"""What each method gains on an excerpt of the user's video, and what it would cost on the whole."""
 
 import logging
 import tempfile
@@ -30,7 +30,7 @@ _SETTLING_FRAMES = 10
 _LARGEST_OWN = (512, 288)
 # A later frame is shown in preference, unless Lanczos is this many dB better on it: a fade or a title.
 _EMPTIER_DB = 3.0
-# Outside these PSNRs of Lanczos, in dB, the scores say more about the stretch than about the methods.
+# Outside these PSNRs of Lanczos, in dB, the scores say more about the excerpt than about the methods.
 _MISMATCHED_DB, _FEATURELESS_DB = 15.0, 52.0
 
 
@@ -41,7 +41,7 @@ class Moment:
     index: int
     truth: av.VideoFrame
     pictures: dict[str, av.VideoFrame]
-    own_frames: list[av.VideoFrame]  # The source up to this frame, not shrunk.
+    own_frames: list[av.VideoFrame]  # The source up to this frame, not downscaled.
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ def compare(
         methods, excerpt.scale, with_ssim=True, chroma_siting=excerpt.info.chroma_siting, **settings
     )
     moment = _score(excerpt, trial, advance)
-    _warn_of_a_poor_stretch(excerpt, trial.baseline.psnr)
+    _warn_of_a_poor_excerpt(excerpt, trial.baseline.psnr)
 
     # The cost of a frame grows with its pixels.
     share = (
@@ -125,17 +125,17 @@ def _score(excerpt: Excerpt, trial: Trial, advance: Callable[[], object]) -> Mom
                 shown = latest
         advance()
     if latest is None:
-        raise InputError(f"{excerpt.info.name} has no frames in the chosen stretch.")
+        raise InputError(f"{excerpt.info.name} has no frames in the chosen excerpt.")
     if shown is None:
         trial.apply_metrics(latest.pictures, latest.truth)
     return shown or latest
 
 
-def _warn_of_a_poor_stretch(excerpt: Excerpt, psnr: float) -> None:
+def _warn_of_a_poor_excerpt(excerpt: Excerpt, psnr: float) -> None:
     if psnr > _FEATURELESS_DB:
-        log.warning("this stretch has almost no fine detail to recover. Try another with --start or --crop.")
+        log.warning("this excerpt has almost no fine detail to recover. Try another with --start or --crop.")
     elif psnr < _MISMATCHED_DB and isinstance(excerpt.against, Path):
-        log.warning("the truth looks little like the source. Do they show the same frames?")
+        log.warning("the ground truth looks little like the source. Do they show the same frames?")
 
 
 def _encoding_pace(info: SourceInfo, originals: list[av.VideoFrame], video: list[av.VideoFrame]) -> float:

@@ -1,4 +1,4 @@
-"""The stretch of a video that is compared: its frames, each with an input for the methods and a truth."""
+"""The excerpt of a video that is compared: for each frame, an input and its ground truth."""
 
 import logging
 from collections.abc import Iterator
@@ -42,7 +42,7 @@ def middle(width: int, height: int, limit: tuple[int, int]) -> tuple[int, int, i
 
 
 class Excerpt:
-    """`against` says where the truth comes from: the source before a degradation, or a larger file."""
+    """`against` says where the ground truth comes from: the source before a degradation, or a larger file."""
 
     def __init__(
         self, source: Path, against: Degradation | Path, scale: int | None, selection: Selection
@@ -52,7 +52,7 @@ class Excerpt:
             check_scale(scale)
         is_piped = is_named_pipe(source) or (source == Path("-") and not source.exists())
         if isinstance(against, Path) and (is_piped or is_named_pipe(against)):
-            raise UsageError("scoring against a truth takes two files, not a pipe.")
+            raise UsageError("scoring against a ground truth takes two files, not a pipe.")
         whole = None if is_piped else _describe(source)
         self.whole_file_frames = whole.frames if whole else None
         self.scale = scale or SCALES[0]
@@ -103,7 +103,7 @@ class Excerpt:
             if truth is None:
                 log.warning("%s ends early, so only %d frames are scored.", self._truth.info.name, index)
                 return
-            # Methods keep their input's depth and range, so the truth must be put in the same terms.
+            # Methods keep their input's depth and range, so the ground truth must be put in the same terms.
             alike = truth.reformat(format=frame.format.name, dst_color_range=frame.color_range, threads=1)
             yield Sample(frame, cut(alike, *region), frame)
 
@@ -122,9 +122,11 @@ def _scale_of(source: SourceInfo, truth: SourceInfo, asked: int | None) -> int:
     scales = {(source.width * scale, source.height * scale): scale for scale in allowed}
     if (truth.width, truth.height) not in scales:
         sizes = " or ".join(f"{width}x{height}" for width, height in scales)
-        raise InputError(f"{truth.name} is {truth.width}x{truth.height}, but the truth must be {sizes}.")
+        raise InputError(
+            f"{truth.name} is {truth.width}x{truth.height}, but the ground truth must be {sizes}."
+        )
     if abs(truth.rate / source.rate - 1) > 0.01:
-        log.warning("the truth has another frame rate than the source; frames are paired in order.")
+        log.warning("the ground truth has another frame rate than the source; frames are paired in order.")
     return scales[truth.width, truth.height]
 
 

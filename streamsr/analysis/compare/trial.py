@@ -1,4 +1,4 @@
-"""Runs methods side by side on frames that have a truth, and scores them against FFmpeg's Lanczos."""
+"""Runs methods side by side on frames that have a ground truth, and scores them against FFmpeg's Lanczos."""
 
 import logging
 import math

@@ -25,7 +25,7 @@ def table(comparison: Comparison) -> list[list[str]]:
 def verdict(comparison: Comparison) -> str:
     best = comparison.best
     if best.gain < _VISIBLE_GAIN:
-        return "No method is visibly closer to the original than Lanczos on this stretch."
+        return "No method is visibly closer to the original than Lanczos on this excerpt."
     size = "a clear" if best.gain >= _CLEAR_GAIN else "a small"
     return f"{best.name} scores best, with {size} gain of {best.gain:.2f} dB over Lanczos."
 
@@ -39,16 +39,15 @@ def procedure(comparison: Comparison) -> str:
             f"{frames}, upscaled ×{excerpt.scale} and scored against {size} pixels of {excerpt.against.name}."
         )
     how = excerpt.against.description
-    return (
-        f"{frames}, {size} pixels, shrunk ×{excerpt.scale} ({how}), upscaled and scored against the original."
-    )
+    made = f"{frames}, {size} pixels, downscaled ×{excerpt.scale} ({how})"
+    return f"{made}, upscaled and scored against the original."
 
 
 def caveat(comparison: Comparison) -> str:
     if isinstance(comparison.excerpt.against, Path):
         return "The scores hold only if your reference lines up with the source in time and space."
     return (
-        "Scores on shrunken video are a proxy: at its own size your video has other blur, noise and "
+        "Scores on downscaled video are a proxy: at its own size your video has other blur, noise and "
         "compression, and often gains less."
     )
 

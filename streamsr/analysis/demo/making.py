@@ -1,4 +1,4 @@
-"""Shrinks the drawn scene, upscales the file as any other, and sets the result beside Lanczos'."""
+"""Downscales the drawn scene, upscales the file as any other, and sets the result beside Lanczos'."""
 
 import os
 import tempfile
@@ -97,7 +97,7 @@ def _free_names(folder: Path) -> tuple[Path, Path]:
 
 
 def _film(path: Path, advance: Callable[[], object]) -> tuple[list[av.VideoFrame], list[av.VideoFrame]]:
-    """Write the shrunken scene without loss. Returns its frames and their originals."""
+    """Write the downscaled scene without loss. Returns its frames and their originals."""
     scene, smalls, originals = Scene(), [], []
     drawn = (_to_frame(scene.frame(index)) for index in range(FRAMES))
     with _recording(path, "ffv1") as record:
@@ -166,7 +166,7 @@ def _close_ups(versions: Versions, titles: Sequence[str], notes: Sequence[str]) 
             sheet.paste(part.resize((width, height), Image.Resampling.NEAREST), (left, top))
             top += height + _GAP
     caption = (
-        f"A drawn scene in motion, shrunk to {WIDTH // SCALE}x{HEIGHT // SCALE} and enlarged again. "
+        f"A drawn scene in motion, downscaled to {WIDTH // SCALE}x{HEIGHT // SCALE} and upscaled again. "
         f"Mean luma PSNR of {FRAMES} frames. Most real footage gains less."
     )
     draw.text((_GAP + 4, sheet.height - _FOOTER // 2), caption, _FAINT, font(18), "lm")

@@ -26,7 +26,7 @@ def command(
         outcome = run_demo(output, method, advance)
     print(f"Upscaled {FRAMES} drawn frames from {WIDTH // SCALE}x{HEIGHT // SCALE} to {WIDTH}x{HEIGHT}.")
     print(f"  gain     {outcome.gain:+z.2f} dB over Lanczos (luma PSNR {outcome.psnr:.2f} dB)")
-    print(f"  speed    {outcome.fps:.1f} frames a second, {outcome.pipeline_fps:.1f} from file to file")
+    print(f"  speed    {outcome.fps:.1f} fps, {outcome.pipeline_fps:.1f} from file to file")
     print(f"  video    {printable(str(outcome.video))}")
     print(f"  picture  {printable(str(outcome.picture))}")
     print("Most real footage gains less. Measure yours with: streamsr compare VIDEO -o report.html")

@@ -11,7 +11,7 @@ from streamsr.cli.flags import Quiet, flag, with_settings
 from streamsr.settings import Access, Encoding, Selection, Settings, Upscaling, Viewers
 
 _SOURCE_HELP = (
-    "A video file, a folder of numbered pictures, - for a pipe, camera:0, "
+    "A video file, an image sequence, - for a pipe, camera:0, "
     "or an rtsp://, http(s):// or zmq+tcp:// address."
 )
 

@@ -46,7 +46,7 @@ def run_on(client: Client, batch: Batch, show: Callable[[Item, float], object]) 
     try:
         while waiting or active:
             if client.status != "running":
-                raise StreamSRError("lost the Dask scheduler. Run the same command again to go on.")
+                raise StreamSRError("lost the Dask scheduler. Run the same command again to continue.")
             workers = max(1, sum(client.nthreads().values()))
             while waiting and sum(len(file.futures) for file in active) < _BACKLOG * workers:
                 item = waiting.popleft()

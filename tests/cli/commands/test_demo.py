@@ -27,7 +27,7 @@ def test_the_demo_shows_a_gain_and_replaces_nothing(tmp_path):
 
     assert run.returncode == 0, run.stderr
     assert float(re.search(r"gain +(\S+) dB", run.stdout)[1]) > 2
-    assert float(re.search(r"speed +(\S+) frames a second", run.stdout)[1]) > 0
+    assert float(re.search(r"speed +(\S+) fps", run.stdout)[1]) > 0
     video, picture = (tmp_path / re.search(f"{kind} +(.*)", run.stdout)[1] for kind in ("video", "picture"))
     assert set(folder.iterdir()) == {*taken, video, picture}
     assert [path.read_text() for path in taken] == ["mine", "mine"]

@@ -135,6 +135,6 @@ def test_ctrl_c_stops_the_workers_quietly_and_the_batch_goes_on_later(two_minute
         os.killpg(process.pid, signal.SIGINT)
         said = [line for line in process.communicate(timeout=100)[1].splitlines() if "compiling" not in line]
     assert process.returncode == 130
-    assert said == ["streamsr: 1 waiting.", "streamsr: stopped. Run the same command again to go on."]
+    assert said == ["streamsr: 1 waiting.", "streamsr: stopped. Run the same command again to continue."]
     Batch(find_items([two_minutes], tmp_path, "mkv"), SETTINGS).run_here(ignore)
     assert names(tmp_path) == ["in.mkv"] and len(decode(tmp_path / "in.mkv")) == 1800

@@ -113,7 +113,7 @@ def _own_size(comparison: Comparison) -> Element:
         tag("h2", "Your video at its own size"),
         tag(
             "p",
-            f"{part}, upscaled ×{comparison.excerpt.scale} without shrinking. This is what you would get.",
+            f"{part}, upscaled ×{comparison.excerpt.scale} without downscaling. This is what you would get.",
         ),
         *_wipes(comparison, [pictures], zoomed=False),
         id="own-size",
