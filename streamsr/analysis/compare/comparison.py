@@ -4,7 +4,9 @@ import logging
 import tempfile
 from collections import deque
 from collections.abc import Callable, Sequence
+from contextlib import closing
 from dataclasses import asdict, dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from time import process_time
 from typing import Any
@@ -14,6 +16,8 @@ import av
 from streamsr.analysis.compare.excerpt import Excerpt, middle
 from streamsr.analysis.compare.trial import Result, Trial, timed
 from streamsr.analysis.degradations import cut
+from streamsr.analysis.scores import luma_of
+from streamsr.analysis.softness import is_soft
 from streamsr.errors import InputError
 from streamsr.kernels.workers import default_threads
 from streamsr.media.source_info import SourceInfo
@@ -61,6 +65,11 @@ class Comparison:
     def best(self) -> Result:
         return max(self.results[1:], key=lambda result: result.gain)
 
+    @cached_property
+    def is_too_soft(self) -> bool:
+        """Downscaling took next to nothing from the source, so the scores say little about it."""
+        return not isinstance(self.excerpt.against, Path) and is_soft(luma_of(self.moment.truth))
+
     def as_json(self) -> dict[str, Any]:
         baseline, *methods = (
             {**asdict(result), "whole_file_seconds": self.whole_file_seconds[result.name]}
@@ -72,6 +81,7 @@ class Comparison:
             "frames": self.frames,
             "width": self.moment.truth.width,
             "height": self.moment.truth.height,
+            "too_soft": self.is_too_soft,
             "baseline": baseline,
             "methods": methods,
             "failed": [{"name": name, "error": error} for name, error in self.failures.items()],
@@ -83,9 +93,15 @@ def compare(
 ) -> Comparison:
     """`settings` are keyword arguments for the Trial."""
     trial = Trial(
-        methods, excerpt.scale, with_ssim=True, chroma_siting=excerpt.info.chroma_siting, **settings
+        methods,
+        excerpt.scale,
+        with_ssim=True,
+        with_vmaf=True,
+        chroma_siting=excerpt.info.chroma_siting,
+        **settings,
     )
-    moment = _score(excerpt, trial, advance)
+    with closing(trial):
+        moment = _score(excerpt, trial, advance)
     _warn_of_a_poor_excerpt(excerpt, trial.baseline.psnr)
 
     # The cost of a frame grows with its pixels.

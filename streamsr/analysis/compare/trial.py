@@ -14,6 +14,7 @@ import av
 from av.video.reformatter import VideoReformatter
 
 from streamsr.analysis.scores import Scores, luma_of
+from streamsr.analysis.vmaf import Vmaf, VmafMeter, can_score
 from streamsr.errors import StreamSRError, UsageError
 from streamsr.extension import registry
 from streamsr.upscaler import Upscaler
@@ -27,7 +28,7 @@ BASELINE = "FFmpeg Lanczos"
 _SLOWEST_IGNORED = 3
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Result:
     """What one method scored. docs/compare.md defines each figure."""
 
@@ -36,6 +37,8 @@ class Result:
     gain: float
     worst: float
     ssim: float | None
+    vmaf: float | None
+    vmaf_neg: float | None
     flicker: float | None
     fps: float
     psnr_per_frame: list[float]
@@ -71,7 +74,8 @@ def _cause(error: BaseException) -> str:
 class Trial:
     """Every method sees each frame in turn, so none is stored. A method that fails is left out.
 
-    `metrics` names plugins' metrics. `settings` are keyword arguments for every Upscaler.
+    `metrics` names plugins' metrics. `settings` are keyword arguments for every Upscaler. VMAF is known
+    once the trial is closed.
     """
 
     def __init__(
@@ -80,6 +84,7 @@ class Trial:
         scale: int,
         *,
         with_ssim: bool = False,
+        with_vmaf: bool = False,
         metrics: Sequence[str] = (),
         **settings: Any,
     ) -> None:
@@ -95,6 +100,9 @@ class Trial:
         self._seconds: dict[str, list[float]] = {name: [] for name in self._upscalers}
         self._readings: dict[str, list[tuple[str, str, float]]] = {}  # By metric: method, column, value.
         self._metrics = dict(registry.load_all("metrics", metrics))
+        self._with_vmaf = with_vmaf
+        self._meters: dict[str, VmafMeter] = {}
+        self._vmaf: dict[str, Vmaf | None] = {}
 
     @property
     def names(self) -> list[str]:
@@ -126,7 +134,7 @@ class Trial:
                 raise StreamSRError("every method failed, so there is nothing to compare.") from error
 
     def add(self, small: av.VideoFrame, truth: av.VideoFrame) -> dict[str, av.VideoFrame]:
-        """Upscale and score the next frame. Returns each method's picture."""
+        """Upscale and score the next frame. Returns each method's result."""
         pictures, expected = {}, luma_of(truth)
         for name in self.names:
             with self.surviving(name):
@@ -134,7 +142,16 @@ class Trial:
                 pictures[name] = self._upscalers[name](small)
                 self._seconds[name].append(perf_counter() - began)
                 self._scores[name].add(luma_of(pictures[name]), expected)
+                if self._with_vmaf and can_score(truth):
+                    if name not in self._meters:
+                        self._meters[name] = VmafMeter(truth)
+                    self._meters[name].add(pictures[name], truth)
         return pictures
+
+    def close(self) -> None:
+        while self._meters:
+            name, meter = self._meters.popitem()
+            self._vmaf[name] = meter.finish()
 
     def apply_metrics(self, pictures: Mapping[str, av.VideoFrame], truth: av.VideoFrame) -> None:
         """Score one frame with the metrics of plugins, which are too slow to run on all."""
@@ -167,14 +184,17 @@ class Trial:
     def _result(self, name: str) -> Result:
         scores = self._scores[name]
         gains = scores.gains_over(self.baseline)
+        vmaf, vmaf_neg = self._vmaf.get(name) or (None, None)
         return Result(
-            name,
-            scores.psnr,
-            fmean(gains),
-            min(gains),
-            scores.ssim,
-            scores.flicker_against(self.baseline),
-            1 / _pace(self._seconds[name]),
-            scores.psnr_per_frame,
-            self._metric_means(name),
+            name=name,
+            psnr=scores.psnr,
+            gain=fmean(gains),
+            worst=min(gains),
+            ssim=scores.ssim,
+            vmaf=vmaf,
+            vmaf_neg=vmaf_neg,
+            flicker=scores.flicker_against(self.baseline),
+            fps=1 / _pace(self._seconds[name]),
+            psnr_per_frame=scores.psnr_per_frame,
+            metrics=self._metric_means(name),
         )

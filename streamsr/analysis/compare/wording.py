@@ -12,18 +12,26 @@ _NO_VALUE = "-"
 def table(comparison: Comparison) -> list[list[str]]:
     """The titles, then a row for each result."""
     extra = list(comparison.results[0].metrics)
-    rows = [["Method", "PSNR", "Gain", "Worst", "SSIM", "Flicker", *extra, "Frames/s", "Whole file"]]
+    vmaf = ["VMAF", "VMAF-NEG"] if has_vmaf(comparison) else []
+    rows = [["Method", "PSNR", "Gain", "Worst", "SSIM", "Flicker", *vmaf, *extra, "Frames/s", "Whole file"]]
     for result in comparison.results:
         cells = [f"{result.psnr:.2f}", f"{result.gain:+z.2f}", f"{result.worst:+z.2f}"]
         cells += [_number(result.ssim, ".4f"), _number(result.flicker, ".2f")]
+        cells += [_number(result.vmaf, ".1f"), _number(result.vmaf_neg, ".1f")] if vmaf else []
         cells += [_number(result.metrics[title], "z.3f") for title in extra]
         speed = _number(result.fps, ".0f" if result.fps >= 10 else ".2g")
         rows.append([result.name, *cells, speed, _duration(comparison.whole_file_seconds[result.name])])
     return rows
 
 
+def has_vmaf(comparison: Comparison) -> bool:
+    return comparison.results[0].vmaf is not None
+
+
 def verdict(comparison: Comparison) -> str:
     best = comparison.best
+    if comparison.is_too_soft:
+        return "This source is too soft for the downscale test to mean much."
     if best.gain < _VISIBLE_GAIN:
         return "No method is visibly closer to the original than Lanczos on this excerpt."
     size = "a clear" if best.gain >= _CLEAR_GAIN else "a small"
@@ -46,6 +54,11 @@ def procedure(comparison: Comparison) -> str:
 def caveat(comparison: Comparison) -> str:
     if isinstance(comparison.excerpt.against, Path):
         return "The scores hold only if your reference lines up with the source in time and space."
+    if comparison.is_too_soft:
+        return (
+            "Downscaling takes next to nothing from it, so the scores are a poor proxy. Judge by the frame "
+            "at the output size, which leads the page that -o writes."
+        )
     return (
         "Scores on downscaled video are a proxy: at its own size your video has other blur, noise and "
         "compression, and often gains less."

@@ -2,18 +2,22 @@ import json
 import subprocess
 from contextlib import closing
 
+import av.filter
 import numpy as np
 import pytest
+from scipy import ndimage
 
+from streamsr.analysis.compare import wording
 from streamsr.analysis.compare.comparison import compare
 from streamsr.analysis.compare.excerpt import Excerpt
 from streamsr.analysis.degradations import DEGRADATIONS
 from streamsr.analysis.scores import luma_of
+from streamsr.analysis.vmaf import VmafMeter
 from streamsr.errors import InputError, StreamSRError, UsageError
 from streamsr.settings import Selection
 from streamsr.settings.quantities import parse_crop
-from tests.analysis.clips import pan, write_clip
-from tests.footage import psnr, shrink, texture
+from tests.analysis.clips import frame_of, pan, write_clip
+from tests.footage import clip_luma, psnr, shrink, texture
 
 AREA = DEGRADATIONS["area"]
 
@@ -150,3 +154,35 @@ def test_a_method_that_cannot_start_is_left_out_unless_it_is_the_only_one(large,
 def test_a_wrong_request_is_refused(large, arguments, message):
     with pytest.raises(UsageError, match=message):
         compared(large, **arguments)
+
+
+@pytest.mark.parametrize(
+    ("blur", "noise", "is_soft"), [(0, 0, False), (0, 2, False), (1.5, 0, True), (1.5, 2, True)]
+)
+def test_a_soft_source_is_named_as_such_even_under_noise(blur, noise, is_soft, tmp_path):
+    sharp = clip_luma("carphone_pristine", 1)[0].astype(np.float32)
+    luma = ndimage.gaussian_filter(sharp, blur) + np.random.default_rng(0).normal(0, noise, sharp.shape)
+    comparison = compared(write_clip(tmp_path / "in.mkv", [luma]), methods=["lanczos"])
+    assert comparison.as_json()["too_soft"] is is_soft
+    assert ("too soft" in wording.verdict(comparison)) == is_soft
+
+
+@pytest.mark.skipif("libvmaf" not in av.filter.filters_available, reason="this PyAV has no libvmaf")
+@pytest.mark.parametrize("pixel_format", ["yuv420p", "yuv420p10le"])
+def test_vmaf_ranks_the_methods_and_neg_discounts_added_contrast(pixel_format, tmp_path):
+    comparison = compared(write_clip(tmp_path / "in.mkv", pan(), pixel_format))
+    baseline, robust = comparison.results
+    assert 0 < baseline.vmaf_neg < robust.vmaf_neg <= robust.vmaf <= 100
+    assert "VMAF-NEG" in wording.table(comparison)[0]
+    truth, harder = (frame_of(128 + gain * (pan(1)[0] - 128), pixel_format) for gain in (0.5, 0.6))
+    meter = VmafMeter(truth)
+    meter.add(harder, truth)
+    plain, neg = meter.finish()
+    assert plain == 100 and neg < 97
+
+
+def test_without_libvmaf_there_are_no_such_columns(large, monkeypatch):
+    monkeypatch.setattr(av.filter, "filters_available", set())
+    comparison = compared(large, methods=["lanczos"])
+    assert comparison.as_json()["baseline"]["vmaf"] is None
+    assert "VMAF" not in wording.table(comparison)[0]

@@ -45,6 +45,12 @@ def test_the_page_shows_each_score_and_says_that_they_are_a_proxy(page, comparis
     assert "proxy" in page.inner_text("header")
 
 
+def test_the_page_leads_with_the_frame_at_the_output_size(page):
+    assert page.locator("section").first.get_attribute("id") == "own-size"
+    box = page.locator("figure").first.bounding_box()
+    assert (box["width"], box["height"]) == (256, 192)
+
+
 def test_the_chart_draws_the_better_method_higher(page):
     baseline, _, robust = (line.bounding_box() for line in page.locator("polyline").all())
     assert robust["y"] < baseline["y"] - 20
@@ -62,7 +68,7 @@ def test_the_page_needs_no_other_file(page):
     addresses = page.eval_on_selector_all("[src], [href]", "all => all.map(each => each.src || each.href)")
     assert all(address.startswith("data:image/") for address in addresses)
     widths = page.eval_on_selector_all("img", "all => all.map(each => each.naturalWidth)")
-    assert widths == [128] * 4 + [256] * 3
+    assert widths == [256] * 3 + [128] * 4
 
 
 def test_dragging_wipes_between_the_chosen_versions(page):

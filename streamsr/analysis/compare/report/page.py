@@ -43,10 +43,9 @@ def render(comparison: Comparison) -> bytes:
         tag("p", "streamsr compare", class_="brand"),
         tag("h1", name),
         tag("p", wording.verdict(comparison), class_="verdict"),
-        tag("p", wording.procedure(comparison)),
         tag("p", wording.caveat(comparison), class_="caveat"),
     )
-    sections = (section(comparison) for section in (_scores, _close_ups, _over_time, _own_size))
+    sections = (section(comparison) for section in (_own_size, _scores, _close_ups, _over_time))
     body = tag("body", tag("main", header, *sections), tag("script", _asset("page.js")))
     page = tostring(tag("html", head, body, lang="en"), "unicode", method="html")
     return f"<!doctype html>\n{page}\n".encode(errors="backslashreplace")
@@ -65,11 +64,14 @@ def _scores(comparison: Comparison) -> Element:
             body[-1].set("class", "best")
     table = tag("table", tag("thead", tag("tr", *(tag("th", title) for title in titles))), body)
     meanings = dict(_MEANINGS)
+    if wording.has_vmaf(comparison):
+        meanings["VMAF, VMAF-NEG"] = "Perceived quality, up to 100. NEG gives no credit for added contrast."
     if extra := comparison.results[0].metrics:
         meanings[", ".join(extra)] = "From plugins, on a few sampled frames."
     return tag(
         "section",
         tag("h2", "Scores"),
+        tag("p", wording.procedure(comparison)),
         tag("div", table, class_="scrolling"),
         *(tag("p", f"{name} failed: {why}", class_="caveat") for name, why in comparison.failures.items()),
         tag("dl", *(tag("div", tag("dt", term), tag("dd", text)) for term, text in meanings.items())),
@@ -105,15 +107,15 @@ def _close_ups(comparison: Comparison) -> Element:
 def _own_size(comparison: Comparison) -> Element:
     pictures = {name: picture_of(frame) for name, frame in comparison.own_pictures.items()}
     own = comparison.moment.own_frames[-1]
-    info = comparison.excerpt.info
+    info, number = comparison.excerpt.info, comparison.moment.index + 1
     whole = max(info.width - own.width, info.height - own.height) < 2 * comparison.excerpt.scale
-    part = "The same frame" if whole else f"The middle {own.width}×{own.height} pixels of the same frame"
+    part = "Frame" if whole else f"The middle {own.width}×{own.height} pixels of frame"
     return tag(
         "section",
-        tag("h2", "Your video at its own size"),
+        tag("h2", "Your video at the output size"),
         tag(
             "p",
-            f"{part}, upscaled ×{comparison.excerpt.scale} without downscaling. This is what you would get.",
+            f"{part} {number}, upscaled ×{comparison.excerpt.scale} from its own size, as you would get it.",
         ),
         *_wipes(comparison, [pictures], zoomed=False),
         id="own-size",
