@@ -4,11 +4,13 @@ import logging
 import os
 from collections.abc import Callable
 from contextlib import ExitStack, closing
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
 from streamsr.errors import UsageError
 from streamsr.jobs.checkpoint import Checkpoint, restore
+from streamsr.jobs.default_crf import choose_crf
 from streamsr.jobs.resuming import Resume, Start, choose_start
 from streamsr.jobs.state import Record, State
 from streamsr.pipeline.build import build_run, open_output, open_run, source_access, with_default_output
@@ -92,8 +94,12 @@ def open_resumable(settings: Settings, resume: Resume) -> ResumableJob:
         state = State(target)
         undo.callback(state.release)
         start = choose_start(state, settings, source.info, resume)
-        settings, record = start.settings, start.record
-        stage = UpscaleStage(settings.upscaling, source.info)
+        stage = UpscaleStage(start.settings.upscaling, source.info)
+        if start.record != start.earlier:
+            crf = choose_crf(start.settings, source, stage.size)
+            start = replace(start, record=replace(start.record, crf=crf))
+        record = start.record
+        settings = replace(start.settings, encoding=record.encoding(start.settings.encoding))
         undo.callback(lambda: state.release(remove=_left_nothing(state, record)))
         if start.earlier is None:
             state.begin(record)  # First, so that no crash leaves a file that no record names.

@@ -5,7 +5,7 @@ import math
 import os
 import secrets
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
@@ -14,9 +14,10 @@ from streamsr.atomic import new_file
 from streamsr.errors import OutputError
 from streamsr.jobs.lock import take_lock
 from streamsr.jobs.segments import PART_SUFFIX, SUFFIX, Segment, read_segment
+from streamsr.settings import Encoding
 from streamsr.sinks.unfinished import resume_folder, writing
 
-STATE_VERSION = 1
+STATE_VERSION = 2
 # Seconds of video in a segment: what a crash costs, against a key frame and a new encoder for each.
 SEGMENT_SECONDS = 10
 # Below this many fps the warm-up alone lasts over 10 s, so segments are half as long.
@@ -29,6 +30,10 @@ class Record:
     fingerprint: dict[str, Any]
     segment_seconds: int
     unfinished: str  # The name of the output while it is being written.
+    crf: float | None = None  # The one that was chosen from the source, if any.
+
+    def encoding(self, given: Encoding) -> Encoding:
+        return given if self.crf is None else replace(given, crf=self.crf)
 
 
 def new_record(fingerprint: dict[str, Any], unfinished: Path, rate: Fraction) -> Record:
@@ -55,7 +60,8 @@ class State:
             if told["version"] > STATE_VERSION:
                 raise OutputError(f"{self.folder} was written by a newer streamsr. Upgrade. Or: {way_out}")
             fingerprint = {key: dict(told[key]) for key in ("input", "settings", "files")}
-            record = Record(told["job"], fingerprint, int(told["segment_seconds"]), told["unfinished"])
+            crf = None if told.get("crf") is None else float(told["crf"])
+            record = Record(told["job"], fingerprint, int(told["segment_seconds"]), told["unfinished"], crf)
             is_a_name = record.unfinished == Path(record.unfinished).name
             if not (is_a_name and ".unfinished" in record.unfinished and record.segment_seconds > 0):
                 raise ValueError(record)
@@ -75,6 +81,7 @@ class State:
             "job": record.job,
             "segment_seconds": record.segment_seconds,
             "unfinished": record.unfinished,
+            "crf": record.crf,
             **record.fingerprint,
         }
         with writing(self.target), new_file(self._record, overwrite=True) as temporary:

@@ -101,7 +101,7 @@ def test_changed_weights_are_refused(four_seconds, tmp_path, short_segments):
 
 @pytest.mark.parametrize(
     ("change", "reason"),
-    [({"version": 2}, "newer streamsr"), ({"settings": 3}, "damaged"), ({"unfinished": "in.mp4"}, "damaged")],
+    [({"version": 3}, "newer streamsr"), ({"settings": 3}, "damaged"), ({"unfinished": "in.mp4"}, "damaged")],
 )
 def test_a_newer_or_damaged_record_is_refused_and_kept(stopped, tmp_path, change, reason):
     record = stopped / "job.json"

@@ -11,9 +11,16 @@ from streamsr.settings import Encoding
 
 
 @dataclass(frozen=True)
+class CrfScale:
+    default: float  # Low enough to keep the recovered detail.
+    highest: int
+    halving: float  # A crf this much higher halves the size.
+    step: float = 1  # The finest change that the encoder takes.
+
+
+@dataclass(frozen=True)
 class _Defaults:
-    crf: float  # Low enough to keep the recovered detail.
-    highest_crf: int
+    crf: CrfScale
     options: dict[str, str]  # Quick enough not to dwarf the upscaler.
     recording: dict[str, str] = field(default_factory=dict)  # Holds no frames back.
 
@@ -22,11 +29,17 @@ _VPX = {"b": "0", "deadline": "realtime", "cpu-used": "6"}
 _NO_DELAY = {"preset": "superfast", "tune": "zerolatency"}
 # The codecs for playing, as opposed to editing or keeping. Hardware decodes only their 4:2:0.
 _DEFAULTS = {
-    "libx264": _Defaults(12, 51, {"preset": "superfast"}, _NO_DELAY),
-    "libx265": _Defaults(14, 51, {"preset": "superfast"}, _NO_DELAY | {"preset": "ultrafast"}),
-    "libvpx-vp9": _Defaults(14, 63, _VPX | {"row-mt": "1"}, {"cpu-used": "8", "lag-in-frames": "0"}),
-    "libvpx": _Defaults(8, 63, _VPX | {"b": "100M"}, {"lag-in-frames": "0"}),
-    "libsvtav1": _Defaults(16, 63, {"preset": "10"}, {"preset": "12", "svtav1-params": "pred-struct=1"}),
+    "libx264": _Defaults(CrfScale(12, 51, 5.4, 0.25), {"preset": "superfast"}, _NO_DELAY),
+    "libx265": _Defaults(
+        CrfScale(14, 51, 5.8, 0.25), {"preset": "superfast"}, _NO_DELAY | {"preset": "ultrafast"}
+    ),
+    "libvpx-vp9": _Defaults(
+        CrfScale(14, 63, 14), _VPX | {"row-mt": "1"}, {"cpu-used": "8", "lag-in-frames": "0"}
+    ),
+    "libvpx": _Defaults(CrfScale(8, 63, 14), _VPX | {"b": "100M"}, {"lag-in-frames": "0"}),
+    "libsvtav1": _Defaults(
+        CrfScale(16, 63, 14), {"preset": "10"}, {"preset": "12", "svtav1-params": "pred-struct=1"}
+    ),
 }
 # A recording may run for days, so its crf is this much higher, which halves its size.
 _RECORDING_CRF_STEP = 6
@@ -61,18 +74,22 @@ def find_encoder(name: str) -> av.Codec:
     raise UsageError(f"there is no video codec {name!r}. Try h264, hevc, vp9, av1, prores or ffv1.")
 
 
+def crf_scale(codec: av.Codec) -> CrfScale | None:
+    return _DEFAULTS[codec.name].crf if codec.name in _DEFAULTS else None
+
+
 def encoder_options(codec: av.Codec, encoding: Encoding, *, recording: bool = False) -> dict[str, str]:
     given = {key: str(value) for key, value in encoding.options.items() if key != "pix_fmt"}
     options, defaults = dict(_OTHER_OPTIONS.get(codec.name, {})), _DEFAULTS.get(codec.name)
     if defaults:
         options = defaults.options | (defaults.recording if recording else {})
         if not given.keys() & {"b", "qp"}:
-            options["crf"] = f"{defaults.crf + _RECORDING_CRF_STEP * recording:g}"
+            options["crf"] = f"{defaults.crf.default + _RECORDING_CRF_STEP * recording:g}"
         if codec.name == "libx264" and not (recording or given.keys() & {"preset", "tune"}):
             options |= _X264_TUNING
-        if encoding.crf is not None and not 0 <= encoding.crf <= defaults.highest_crf:
+        if encoding.crf is not None and not 0 <= encoding.crf <= defaults.crf.highest:
             raise UsageError(
-                f"{codec.name} takes a crf from 0 to {defaults.highest_crf}, not {encoding.crf:g}."
+                f"{codec.name} takes a crf from 0 to {defaults.crf.highest}, not {encoding.crf:g}."
             )
     elif "b" in given:
         options = {}

@@ -19,6 +19,7 @@ log = logging.getLogger(__name__)
 _MILLISECOND = Fraction(1, 1000)
 # Seconds. Bitmaps have no duration, and their parts are stamped up to this much ahead of time.
 _BITMAP_LEAD = Fraction(1, 2)
+_UNTIL_THE_NEXT = 2**32 - 1  # As the end of a subpicture.
 _BLOCK = re.compile(r"((?<!\\)\{[^}]*\})")
 _DRAWING_SCALE = re.compile(r"\\p(\d+)")
 
@@ -29,14 +30,24 @@ class CopiedSubtitles:
     def __init__(self, output: OutputContainer, source: Stream, span: Span, canvas: tuple[int, int]) -> None:
         self.stream, self._span = output.add_stream_from_template(source), span
         context = self.stream.codec_context
+        self._subpictures = (
+            cast(SubtitleCodecContext, source.codec_context) if context.name == "dvdsub" else None
+        )
         header = (context.extradata or b"").rstrip(b"\0")
-        if context.name == "dvdsub" and not re.search(rb"^size:", header, re.MULTILINE):
+        if self._subpictures and not re.search(rb"^size:", header, re.MULTILINE):
             # A VOB does not state it, and players would take the size of the upscaled video.
             context.extradata = b"size: %dx%d\n%s" % (*canvas, header)
 
     def convert(self, packet: av.Packet | None) -> list[av.Packet]:
-        times = None if packet is None else _times_within(packet, self._span)
-        return [] if packet is None or times is None else [_timed(packet, *times)]
+        if packet is None:
+            return []
+        if self._subpictures and not packet.duration:
+            # A VOB keeps it only inside the subpicture, and MP4 hides a last cue that has none.
+            cue = self._subpictures.decode2(packet)
+            shown = cue.end_display_time if cue and cue.end_display_time < _UNTIL_THE_NEXT else 0
+            packet.duration = max(1, round(shown * _MILLISECOND / Fraction(packet.time_base)))
+        times = _times_within(packet, self._span)
+        return [] if times is None else [_timed(packet, *times)]
 
 
 @dataclass(frozen=True)

@@ -97,6 +97,9 @@ def test_dvd_subtitles_get_the_canvas_of_the_original_video(tmp_path, suffix):
     _, subtitles = probe(path)["streams"]
     assert (subtitles["width"], subtitles["height"]) == (720, 576)
     assert suffix == "mp4" or b"size: 720x576\n" in path.read_bytes()
+    with av.open(path) as container:
+        cue = next(container.demux(subtitles=0))
+        assert bytes(cue) == SUBPICTURE and not cue.is_discard
 
 
 def test_subtitles_that_begin_late_in_a_vob_are_kept(tmp_path):
