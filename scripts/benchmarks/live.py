@@ -3,6 +3,7 @@
 steady    640x360 at 30 fps to one subscriber: drops, latency, and whether both stay flat
 crowd     the same to eight subscribers, one of which never reads, and a stalled preview tab
 overload  a source three times as fast as the method: latency in processing times
+webcam    640x480 and 1280x720 Motion JPEG at 30 fps to one subscriber, with no flags: what ran and dropped
 
 The ten-minute soak is: live.py steady --seconds 600
 """
@@ -15,11 +16,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from dataclasses import dataclass
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 import aiohttp
+import av
 import numpy as np
 import psutil
 import zmq
@@ -28,6 +32,7 @@ from clips import load_frames, sample_clip, write_clip
 
 RATE = 30
 CLIP_FRAMES = 120
+WEBCAM_SIZES = ((640, 480), (1280, 720))
 
 
 @dataclass
@@ -35,6 +40,7 @@ class Outcome:
     stats: dict[str, Any]
     latencies: list[list[float]]  # For each subscriber that reads, of each frame, in milliseconds.
     megabytes: list[float]  # Each second since the first frame.
+    running: Counter[str]  # The method at work, sampled twice a second.
 
     @property
     def missed(self) -> list[int]:
@@ -49,6 +55,19 @@ def camera_clip(footage: Path, path: Path, rate: int) -> Path:
     return write_clip(path, enumerate(load_frames(footage, 640, 360, CLIP_FRAMES)), "rawvideo", rate)
 
 
+def webcam_clip(footage: Path, path: Path, size: tuple[int, int]) -> Path:
+    """Write the footage as a USB webcam sends it at this size: Motion JPEG, 4:2:2, in full range."""
+    with av.open(path, "w") as container:
+        stream = container.add_stream("mjpeg", RATE, options={"qmin": "3", "qmax": "3"})
+        stream.width, stream.height, stream.pix_fmt = *size, "yuvj422p"
+        for number, frame in enumerate(load_frames(footage, *size, CLIP_FRAMES)):
+            full = frame.reformat(format="yuvj422p", dst_color_range="JPEG")
+            full.pts, full.time_base = number, Fraction(1, RATE)
+            container.mux(stream.encode(full))
+        container.mux(stream.encode())
+    return path
+
+
 def free_address() -> str:
     with socket.create_server(("127.0.0.1", 0)) as server:
         return f"127.0.0.1:{server.getsockname()[1]}"
@@ -60,15 +79,26 @@ async def listen(subscriber: zmq.asyncio.Socket, latencies: list[float]) -> None
         latencies.append(1000 * (time.time() - json.loads(header.bytes)["captured"]))
 
 
+async def open_tab(session: aiohttp.ClientSession, address: str) -> aiohttp.ClientWebSocketResponse:
+    while True:
+        try:
+            return await session.ws_connect(f"http://{address}/socket", origin=f"http://{address}")
+        except aiohttp.ClientConnectorError:
+            await asyncio.sleep(0.1)
+
+
+async def watch_methods(address: str, running: Counter[str]) -> None:
+    """Counts which method the preview's status names. It asks for no frame, so none is coded."""
+    async with aiohttp.ClientSession() as session:
+        async for message in await open_tab(session, address):
+            if message.type == aiohttp.WSMsgType.TEXT and message.json().get("status", {}).get("frames_out"):
+                running[message.json()["status"]["running"]] += 1
+
+
 async def stalled_tab(address: str) -> None:
     """Asks for frame after frame, and reads none."""
     async with aiohttp.ClientSession() as session:
-        while True:
-            try:
-                tab = await session.ws_connect(f"http://{address}/socket", origin=f"http://{address}")
-                break
-            except aiohttp.ClientConnectorError:
-                await asyncio.sleep(0.1)
+        tab = await open_tab(session, address)
         while not tab.closed:
             await tab.send_json({"next": True})
             await asyncio.sleep(1 / RATE)
@@ -85,11 +115,10 @@ async def measure(clip: Path, method: str, seconds: float, *, crowd: bool = Fals
         subscriber.subscribe(b"")
         subscriber.connect(endpoint)
     readers = subscribers[1:] if crowd else subscribers
-    outcome = Outcome({}, [[] for _ in readers], [])
+    outcome = Outcome({}, [[] for _ in readers], [], Counter())
     tasks = [asyncio.create_task(listen(*pair)) for pair in zip(readers, outcome.latencies, strict=True)]
-    if crowd:
-        command += ["--preview-address", page, "--no-browser"]
-        tasks.append(asyncio.create_task(stalled_tab(page)))
+    command += ["--preview-address", page, "--no-browser"]
+    tasks.append(asyncio.create_task(stalled_tab(page) if crowd else watch_methods(page, outcome.running)))
     with psutil.Popen(command) as process:
         while process.poll() is None:
             if outcome.latencies[0] and (resident := process.memory_info().rss):
@@ -146,19 +175,35 @@ def overload(clip: Path, method: str, seconds: float) -> None:
         print(f"          read to {name}: p50 {p50:.1f} ms, p99 {p99:.1f} ms = {times} (target: under 3)")
 
 
+def webcam(footage: Path, folder: Path, method: str, seconds: float) -> None:
+    for size in WEBCAM_SIZES:
+        clip = webcam_clip(footage, folder / "webcam.mkv", size)
+        outcome = asyncio.run(measure(clip, method, seconds))
+        share, stats = outcome.stats["dropped"] / outcome.stats["frames_in"], outcome.stats
+        print(f"webcam    {size[0]}x{size[1]} ended on {counts(outcome)} ({share:.1%}; target: under 1%)")
+        shares = (f"{name} {n / outcome.running.total():.0%}" for name, n in outcome.running.most_common())
+        print(f"          share of the time: {', '.join(shares)}")
+        stages = ", ".join(f"{stage} {outcome.stage_ms(stage):.1f} ms" for stage in stats["stages"])
+        print(f"          {stages}; {outcome.missed[0]} missed by the subscriber")
+        print(f"          read to received: {percentiles(outcome.latencies[0])}")
+
+
 def main() -> None:
     scenarios = {scenario.__name__: scenario for scenario in (steady, crowd, overload)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("scenario", nargs="?", choices=scenarios, help="by default, all three")
+    parser.add_argument("scenario", nargs="?", choices=[*scenarios, "webcam"], help="by default, all")
     parser.add_argument("--seconds", type=float, default=10, help="the length of each run")
-    parser.add_argument("--method", default="robust")
+    parser.add_argument("--method", help="by default robust, and auto for webcam")
     parser.add_argument("--footage", type=Path, default=sample_clip("bigbuckbunny"), help="any video")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         clip = camera_clip(arguments.footage, Path(folder, "camera.y4m"), RATE)
-        for name in [arguments.scenario] if arguments.scenario else scenarios:
+        for name in [arguments.scenario] if arguments.scenario else [*scenarios, "webcam"]:
             psutil.cpu_times_percent()
-            scenarios[name](clip, arguments.method, arguments.seconds)
+            if name == "webcam":
+                webcam(arguments.footage, Path(folder), arguments.method or "auto", arguments.seconds)
+            else:
+                scenarios[name](clip, arguments.method or "robust", arguments.seconds)
             # A virtual machine's host can stall it for longer than a frame.
             if stolen := getattr(psutil.cpu_times_percent(), "steal", 0):
                 print(f"          the host withheld {stolen:.1f} % of the processors' time")

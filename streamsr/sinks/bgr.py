@@ -1,32 +1,45 @@
 """Video frames as 8-bit BGR pictures, for the sinks that want them."""
 
+from typing import Any
+
 import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
 from numpy.typing import NDArray
 
 from streamsr.errors import OutputError
-from streamsr.media.planes import copy_tags, planes_of
+from streamsr.media.filter_chain import FilterChain
+
+
+class SharedFrameReformatter:
+    """Reformats frames that other sinks read too. Use each instance from one thread at a time.
+
+    PyAV rewrites a frame's colour tags while it reformats it. So it is given another reference to the same
+    pixels, which FFmpeg's null filter makes without copying them.
+    """
+
+    def __init__(self) -> None:
+        self._reformatter = VideoReformatter()
+        self._null: FilterChain[av.VideoFrame] | None = None
+        self._kind: tuple[object, ...] = ()
+
+    def __call__(self, frame: av.VideoFrame, **how: Any) -> av.VideoFrame:
+        """`how` is as for VideoReformatter.reformat."""
+        kind = frame.width, frame.height, frame.format.name, frame.colorspace, frame.color_range
+        if self._null is None or kind != self._kind:
+            self._null, self._kind = FilterChain(frame, ["null"]), kind
+        (reference,) = self._null.push(frame)
+        return self._reformatter.reformat(reference, threads=1, **how)
 
 
 class BgrConverter:
     """Converts by each frame's own matrix and range. Use each instance from one thread at a time."""
 
     def __init__(self) -> None:
-        self._reformatter = VideoReformatter()
+        self._reformat = SharedFrameReformatter()
 
     def __call__(self, frame: av.VideoFrame) -> NDArray[np.uint8]:
-        converted = self._reformatter.reformat(private_copy(frame), format="bgr24", threads=1)
-        return np.ascontiguousarray(converted.to_ndarray(), np.uint8)
-
-
-def private_copy(frame: av.VideoFrame) -> av.VideoFrame:
-    """PyAV rewrites a frame's colour tags while it reformats it, which the other sinks must not see."""
-    copy = av.VideoFrame(frame.width, frame.height, frame.format.name)
-    copy_tags(frame, copy)
-    for source, target in zip(planes_of(frame), planes_of(copy), strict=True):
-        target[:] = source
-    return copy
+        return np.ascontiguousarray(self._reformat(frame, format="bgr24").to_ndarray(), np.uint8)
 
 
 def encode_jpeg(picture: NDArray[np.uint8], quality: int, *, full_chroma: bool = False) -> bytes:

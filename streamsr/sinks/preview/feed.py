@@ -10,12 +10,15 @@ from streamsr.sinks.sink import Delivery
 
 # The part of one core that live coding may take from the upscaler. More makes a large preview smoother.
 _CORE_SHARE = 0.5
+# Above this zoom, reducing a frame costs more than it saves in coding.
+_LEAST_ZOOM, _MOST_REDUCED_ZOOM = 0.1, 0.75
 
 
 @dataclass(frozen=True)
 class Coded:
     serial: int
     delivery: Delivery
+    zoom: float
     message: bytes
 
 
@@ -36,16 +39,19 @@ class Feed:
         self._arrival.set()
         self._arrival.clear()
 
-    async def newer_than(self, serial: int) -> Coded:
+    async def newer_than(self, serial: int, zoom: float) -> Coded:
+        """A frame with all the pixels that a tab can show at this zoom."""
+        zoom = max(zoom, _LEAST_ZOOM) if zoom < _MOST_REDUCED_ZOOM else 1
         while self._serial <= serial:
             await self._arrival.wait()
         wanted = self._serial
         async with self._turn:
-            if self._coded is None or self._coded.serial < wanted:
+            if self._coded is None or self._coded.serial < wanted or self._coded.zoom < zoom:
                 await asyncio.sleep(self._rested - time.monotonic())
                 serial, delivery, started = self._serial, self._newest, time.monotonic()
                 assert delivery is not None
-                self._coded = Coded(serial, delivery, await self._code(serial, delivery, exact=False))
+                message = await self._code(serial, delivery, exact=False, zoom=zoom)
+                self._coded = Coded(serial, delivery, zoom, message)
                 self._rested = started + (time.monotonic() - started) / _CORE_SHARE
             return self._coded
 
@@ -56,7 +62,7 @@ class Feed:
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
 
-    async def _code(self, serial: int, delivery: Delivery, *, exact: bool) -> bytes:
+    async def _code(self, serial: int, delivery: Delivery, *, exact: bool, zoom: float = 1) -> bytes:
         return await asyncio.wrap_future(
-            self._thread.submit(self._coder.message, serial, delivery, exact=exact)
+            self._thread.submit(self._coder.message, serial, delivery, exact=exact, zoom=zoom)
         )

@@ -1,7 +1,8 @@
 """One browser tab's WebSocket.
 
 The tab asks for each frame when it has drawn the last, so a stalled tab is sent none and costs nothing.
-It sends {"next": true}, {"exact": SERIAL} for a frame again without loss, or {"method": NAME}.
+It sends {"next": true}, with the "zoom" at which it draws; {"exact": SERIAL} for a frame again without
+loss; or {"method": NAME}.
 """
 
 import asyncio
@@ -41,7 +42,7 @@ class Tab:
     def __init__(self, socket: web.WebSocketResponse, feed: Feed, run: Run) -> None:
         self._socket, self._feed, self._run = socket, feed, run
         self._wants_frame, self._wants_method = asyncio.Event(), asyncio.Event()
-        self._method = ""
+        self._method, self._zoom = "", 1.0
         # The frame on show, and the one that may be on its way.
         self._sent: deque[Coded] = deque(maxlen=2)
 
@@ -77,7 +78,7 @@ class Tab:
         while True:
             await self._wants_frame.wait()
             self._wants_frame.clear()
-            coded = await self._feed.newer_than(self._sent[-1].serial if self._sent else 0)
+            coded = await self._feed.newer_than(self._sent[-1].serial if self._sent else 0, self._zoom)
             self._sent.append(coded)
             await self._socket.send_bytes(coded.message)
 
@@ -88,7 +89,11 @@ class Tab:
                 with suppress(ValueError, RecursionError):
                     request = json.loads(message.data)
             match request:
+                case {"next": True, "zoom": float(zoom)}:
+                    self._zoom = zoom
+                    self._wants_frame.set()
                 case {"next": True}:
+                    self._zoom = 1.0
                     self._wants_frame.set()
                 case {"exact": int(serial)}:
                     await self._send_exactly(serial)

@@ -21,6 +21,11 @@ ROW = """() => {
     const pixels = Array.from({ length: canvas.width }, (_, x) => [...data.slice(4 * x, 4 * x + 4)]);
     return pixels.filter((pixel) => pixel[3] > 0);
 }"""
+WATCH_BITMAPS = """{
+    const decode = createImageBitmap;
+    window.bitmapWidth = 0;
+    window.createImageBitmap = (file) => decode(file).then((made) => ((bitmapWidth = made.width), made));
+}"""
 
 
 def expect(locator):
@@ -129,6 +134,25 @@ def test_a_paused_frame_is_lossless_down_to_single_pixels_and_so_is_a_snapshot(p
         assert page.locator("#frame").text_content() == paused_at
         page.get_by_label("Resume").click()
         expect(page.locator("#frame")).not_to_contain_text("lossless")
+
+
+def test_a_frame_that_is_drawn_small_is_sent_small_until_it_is_zoomed_or_saved(page):
+    def large(index):
+        return delivery(index, yuv_frame((128, 128, 128), (2000, 1000)), yuv_frame(size=(1000, 500)))
+
+    page.add_init_script(WATCH_BITMAPS)
+    with slowly(preview(), large) as sink:
+        page.goto(sink.url)
+        wait_until(lambda: 0 < page.evaluate("bitmapWidth") <= 702)
+        wait_for_wipe(page, 0.5)
+        expect(page.locator("#sizes")).to_have_text("1000 × 500 → 2000 × 1000")
+        with page.expect_download() as download:
+            page.keyboard.press("s")
+        with Image.open(download.value.path()) as saved:
+            assert saved.size == (2000, 1000)
+        wait_until(lambda: page.evaluate("bitmapWidth") <= 702)
+        page.keyboard.press("1")
+        wait_until(lambda: page.evaluate("bitmapWidth") == 2000)
 
 
 def test_it_reconnects_and_drops_the_wipe_when_nothing_is_upscaled(page):

@@ -73,5 +73,7 @@ async function unpack(data) {
     return new Blob([new Uint8Array(data, end - length, length)], { type });
   });
   const [result, lanczos] = await Promise.all(files.map((file) => createImageBitmap(file)));
-  return { ...header, result, lanczos, file: files[0] };
+  // A tab that draws a frame small is sent it small, so these are not always the size of the bitmaps.
+  const [width, height] = header.size;
+  return { ...header, width, height, result, lanczos, file: files[0] };
 }

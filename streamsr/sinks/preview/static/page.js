@@ -70,7 +70,7 @@ const link = new Link({
 function askForFrame() {
   if (isPaused || isAwaitingFrame || !link.isOpen) return;
   isAwaitingFrame = true;
-  link.send({ next: true });
+  link.send({ next: true, zoom: stage.zoom });
 }
 
 function play(frame) {
@@ -82,7 +82,7 @@ function play(frame) {
 function show(frame) {
   stage.show(frame);
   shown = frame.serial;
-  const size = `${frame.result.width} × ${frame.result.height}`;
+  const size = `${frame.width} × ${frame.height}`;
   element("sizes").textContent = frame.lanczos ? `${frame.original.join(" × ")} → ${size}` : size;
   element("frame").textContent = `Frame ${frame.index.toLocaleString("en")}${frame.exact ? " · lossless" : ""}`;
   element("waiting").hidden = true;

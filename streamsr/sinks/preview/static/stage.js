@@ -26,6 +26,11 @@ export class Stage {
     return this.#zoom === null;
   }
 
+  // Screen pixels to one of the frame's, on the side that has more of them.
+  get zoom() {
+    return this.frame ? (this.#zoom ?? this.#fit()) * Math.max(1, this.pixelAspect) : 1;
+  }
+
   show(frame) {
     if (this.frame) discard(this.frame);
     this.frame = frame;
@@ -86,15 +91,15 @@ export class Stage {
 
   #fit() {
     const [across, down] = this.#size();
-    return Math.min(across / (this.frame.result.width * this.pixelAspect), down / this.frame.result.height);
+    return Math.min(across / (this.frame.width * this.pixelAspect), down / this.frame.height);
   }
 
   // Where the whole picture lies. It never leaves a gap that it could fill.
   #place() {
     const [across, down] = this.#size();
     const zoom = this.#zoom ?? this.#fit();
-    const width = Math.max(1, Math.round(this.frame.result.width * this.pixelAspect * zoom));
-    const height = Math.max(1, Math.round(this.frame.result.height * zoom));
+    const width = Math.max(1, Math.round(this.frame.width * this.pixelAspect * zoom));
+    const height = Math.max(1, Math.round(this.frame.height * zoom));
     const keepInside = (centre, margin) => (margin < 0.5 ? clamp(centre, margin, 1 - margin) : 0.5);
     const x = keepInside(this.#centre.x, across / 2 / width);
     const y = keepInside(this.#centre.y, down / 2 / height);
@@ -146,10 +151,10 @@ export class Stage {
       return Array.from({ length: Math.ceil(length / step) }, (_, n) => Math.round(origin + (first + n) * step));
     };
     context.fillStyle = "#0003";
-    for (const x of lines(place.left, place.width / this.frame.result.width, visible.left, visible.width)) {
+    for (const x of lines(place.left, place.width / this.frame.width, visible.left, visible.width)) {
       context.fillRect(x, visible.top, 1, visible.height);
     }
-    for (const y of lines(place.top, place.height / this.frame.result.height, visible.top, visible.height)) {
+    for (const y of lines(place.top, place.height / this.frame.height, visible.top, visible.height)) {
       context.fillRect(visible.left, y, visible.width, 1);
     }
   }
