@@ -6,6 +6,7 @@ import os
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from functools import wraps
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -24,6 +25,7 @@ def flag(names: str, metavar: str | None, help: str, **more: Any) -> Any:
     return typer.Option(*names.split(), metavar=metavar, help=help, **more)
 
 
+Stats = Annotated[Path | None, flag("--stats", "FILE", "Write counts and times as JSON.")]
 Quiet = Annotated[bool, flag("--quiet -q", None, "Print only warnings and errors.")]
 
 

@@ -12,6 +12,7 @@ from streamsr.cli.progress import progress
 from streamsr.cli.signals import orderly_signals
 from streamsr.errors import OutputError, StreamSRError
 from streamsr.jobs.job import Job, open_job
+from streamsr.pipeline.run import Run
 from streamsr.settings import Settings
 from streamsr.sources.locate import kind_of
 
@@ -23,10 +24,7 @@ _MOST_STATISTICS_BYTES = 1 << 16
 def carry_out(settings: Settings, *, resume: bool, stats: Path | None, quiet: bool) -> None:
     # A stopped run has written its statistics, and the same command must be able to resume it.
     may_replace = settings.overwrite or (resume and stats is not None and _is_statistics(stats))
-    if stats is not None:
-        check_target(stats, overwrite=may_replace, inputs=[Path(settings.source)])
-        if settings.output is not None and stats.resolve() == Path(settings.output).resolve():
-            raise OutputError(f"{stats} is named for both the video and the statistics. Choose another name.")
+    check_statistics(stats, settings, overwrite=may_replace)
     _warn_of_idle_flags(settings, has_stats=stats is not None)
     with orderly_signals():
         try:
@@ -43,11 +41,22 @@ def carry_out(settings: Settings, *, resume: bool, stats: Path | None, quiet: bo
             say(f"stopped after {_frames(job.frames)}.{_what_is_left(job)}")
             raise
         finally:
-            if stats is not None and job.run.statistics.frames_in:
-                with new_file(stats, overwrite=may_replace) as temporary:
-                    temporary.write_text(json.dumps(job.run.summary(), indent=2) + "\n")
+            write_statistics(stats, job.run, overwrite=may_replace)
     if not job.run.pipeline.reader_left:
         log.info("%s", _closing_line(job))
+
+
+def check_statistics(path: Path | None, settings: Settings, *, overwrite: bool) -> None:
+    if path is not None:
+        check_target(path, overwrite=overwrite, inputs=[Path(settings.source)])
+        if settings.output is not None and path.resolve() == Path(settings.output).resolve():
+            raise OutputError(f"{path} is named for both the video and the statistics. Choose another name.")
+
+
+def write_statistics(path: Path | None, run: Run, *, overwrite: bool) -> None:
+    if path is not None and run.statistics.frames_in:
+        with new_file(path, overwrite=overwrite) as temporary:
+            temporary.write_text(json.dumps(run.summary(), indent=2) + "\n")
 
 
 def _warn_of_idle_flags(settings: Settings, *, has_stats: bool) -> None:

@@ -68,6 +68,9 @@ class SegmentSource:
         if self._sees_all and not self._is_interrupted:
             self._source.report_damage(self._damaged)
 
+    def open_audio(self) -> None:
+        """A job is never live."""
+
     def interrupt(self) -> None:
         self._is_interrupted = True
 

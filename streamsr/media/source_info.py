@@ -4,6 +4,10 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Literal
 
+from streamsr.media.colour import LIMITED, Colour
+
+_BT709 = Colour(matrix=1, range=LIMITED, primaries=1, transfer=1)
+
 
 @dataclass(frozen=True)
 class SourceInfo:
@@ -17,3 +21,4 @@ class SourceInfo:
     live: bool = False  # It runs at its own pace, and cannot be made to wait.
     pixel_aspect: Fraction = Fraction(1)
     chroma_siting: Literal["left", "center", "topleft"] = "left"
+    colour: Colour = _BT709

@@ -43,6 +43,10 @@ def parse_address(text: str) -> Address | None:
     return Address(match[1] or match[2], int(match[3]))
 
 
+def is_hub(text: str) -> bool:
+    return text.lower().startswith("zmq+hub://")
+
+
 def parse_endpoint(text: str) -> Address | str:
     """The address of a tcp:// endpoint, or the path of an ipc:// one. Either may have `zmq+` in front."""
     scheme, _, rest = text.removeprefix("zmq+").partition("://")

@@ -1,21 +1,25 @@
 """Builds a pipeline from settings. Commands, jobs and a cluster's tasks differ in what they hand it."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from streamsr.errors import UsageError
 from streamsr.extension.roles import live_methods
+from streamsr.media.audio import AudioReader
 from streamsr.media.geometry import output_pixel_aspect, plan_size
 from streamsr.media.source_info import SourceInfo
 from streamsr.pipeline.pipeline import Pipeline
 from streamsr.pipeline.run import Run, methods_of, output_size
 from streamsr.pipeline.statistics import Statistics
 from streamsr.pipeline.upscale_stage import UpscaleStage, check_components, slow_components
-from streamsr.settings import Access, Settings
-from streamsr.sinks.file import default_output, open_file_sink
+from streamsr.settings import Access, Encoding, Settings
+from streamsr.settings.groups import SINK_FLAGS
+from streamsr.sinks.file import can_use_bitrate, default_output, open_file_sink
+from streamsr.sinks.push.destination import parse_destination
 from streamsr.sinks.sink import FileSink, OutputFile, Sink
 from streamsr.sources.locate import kind_of, open_source
 from streamsr.sources.source import Source
@@ -27,7 +31,9 @@ def open_run(settings: Settings) -> Run:
     """Open all that the settings name, so that what can fail at the start does."""
     check_components(settings.upscaling)
     if kind_of(settings.source) != "file" and settings.output is None and settings.writes_file:
-        raise UsageError("say where the result should go: -o FILE, --preview or --publish ENDPOINT.")
+        raise UsageError(f"say where the result should go: {SINK_FLAGS}.")
+    if settings.viewers.push is not None:
+        parse_destination(settings.viewers.push)
     with ExitStack() as undo:
         source = open_source(
             settings.source, settings.selection, access=source_access(settings), loop=settings.loop
@@ -60,9 +66,13 @@ def build_run(
     info, statistics, viewers = source.info, statistics or Statistics(), dict(viewers or {})
     live = _is_live(settings, info)
     with ExitStack() as undo:
-        if settings.viewers.publish is not None:
-            viewers["publish"] = _open_publisher(settings.viewers.publish, settings)
+        if settings.viewers.publish is not None and "publish" not in viewers:
+            viewers["publish"] = open_publisher(settings.viewers.publish, settings)
             undo.callback(viewers["publish"].close, False)
+        size = output_size(info, stage)
+        for name, sink in open_paced_sinks(settings, info, size, statistics, source.open_audio):
+            viewers[name] = sink
+            undo.callback(sink.close, False)
         if settings.viewers.has_preview and "preview" not in viewers:
             viewers["preview"] = open_preview(settings, info, stage, statistics)
         undo.pop_all()
@@ -100,12 +110,42 @@ def open_output(
         settings.output,
         source.info,
         output_size(source.info, stage),
-        settings.encoding,
+        file_encoding(settings),
         overwrite=settings.overwrite,
         carry=source.passthrough,
+        open_audio=source.open_audio,
         recording=_is_live(settings, source.info),
         unfinished=unfinished,
     )
+
+
+def file_encoding(settings: Settings) -> Encoding:
+    """Beside a push, a file that has no use for `--bitrate` leaves it to the push."""
+    if settings.viewers.push is None or can_use_bitrate(settings.output or "", settings.encoding):
+        return settings.encoding
+    return replace(settings.encoding, bitrate=None)
+
+
+def open_paced_sinks(
+    settings: Settings,
+    info: SourceInfo,
+    size: tuple[int, int],
+    statistics: Statistics,
+    open_audio: Callable[[], AudioReader | None],
+) -> Iterator[tuple[str, Sink]]:
+    """The virtual camera and the push, by their names in the statistics. Each is opened as it is taken."""
+    viewers = settings.viewers
+    if viewers.has_virtual_camera:
+        from streamsr.sinks.virtual_camera import VirtualCamera
+
+        count = partial(statistics.count_for_sink, "virtual_camera")
+        yield "virtual_camera", VirtualCamera(viewers.virtual_camera_device, info, size, count=count)
+    if viewers.push is not None:
+        from streamsr.sinks.push.sink import Push
+
+        destination, bitrate = parse_destination(viewers.push), settings.encoding.bitrate
+        count = partial(statistics.count_for_sink, "push")
+        yield "push", Push(destination, info, size, bitrate=bitrate, audio=open_audio(), count=count)
 
 
 def open_preview(
@@ -126,7 +166,7 @@ def open_preview(
     )
 
 
-def _open_publisher(endpoint: str, settings: Settings) -> Sink:
+def open_publisher(endpoint: str, settings: Settings) -> Sink:
     from streamsr.sinks.publisher import Publisher
 
     return Publisher(

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from typing import Protocol
 
 import av
@@ -75,6 +76,7 @@ class Pipeline:
         )
         for stage, sink in (viewers or {}).items():
             self._outlets.append(_Outlet(stage, sink, self._channel(_VIEWER_QUEUE), not self._outlets))
+        self._origin = Fraction(0)
         self._errors: list[BaseException] = []
         self._cut_short = self._is_spent = False
         self._stopping, self._sinks_closed = threading.Event(), threading.Event()
@@ -191,7 +193,7 @@ class Pipeline:
     def _admit(self, frame: av.VideoFrame, skipped: int) -> None:
         now = time.perf_counter()
         self.statistics.count_read(now, skipped + 1)
-        delivery = Delivery(frame, frame, self.statistics.frames_in - 1, time.time())
+        delivery = Delivery(frame, frame, self.statistics.frames_in - 1, time.time(), self._origin)
         self.statistics.count_dropped(skipped + self._inbox.put((delivery, now)))
 
     def _frames(self) -> Iterator[av.VideoFrame]:
@@ -199,10 +201,13 @@ class Pipeline:
         if self.live and self._transform is not None:
             frames = self._after_warming(frames, self._transform)
         if self._source.info.live:
-            frames = from_zero(frames)
+            frames = from_zero(frames, self._set_origin)
         if self._duration is not None:
             frames = lasting(frames, self._duration)
         return paced(frames, self._stopping) if self.live and not self._source.info.live else frames
+
+    def _set_origin(self, origin: Fraction) -> None:
+        self._origin = origin
 
     def _timed(self, frames: Iterator[av.VideoFrame]) -> Iterator[av.VideoFrame]:
         asked = time.perf_counter()
@@ -237,6 +242,7 @@ class Pipeline:
                 self.statistics.count_stage("upscale", time.perf_counter() - began)
             for outlet in self._outlets:
                 dropped = outlet.queue.put((delivery, read))
+                self.statistics.count_for_sink(outlet.stage, "dropped", dropped)
                 if outlet.counts:
                     self.statistics.count_dropped(dropped)
         self._close_outlets()

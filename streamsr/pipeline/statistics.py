@@ -25,6 +25,7 @@ class Statistics:
         self._recent: deque[tuple[float, int]] = deque()
         self._stage_seconds: defaultdict[str, float] = defaultdict(float)
         self._stage_frames: Counter[str] = Counter()
+        self._sinks: defaultdict[str, Counter[str]] = defaultdict(Counter)
 
     def count_read(self, now: float, frames: int = 1) -> None:
         with self._lock:
@@ -51,6 +52,10 @@ class Statistics:
         with self._lock:
             self._stage_seconds[stage] += seconds
             self._stage_frames[stage] += 1
+
+    def count_for_sink(self, sink: str, figure: str, count: int) -> None:
+        with self._lock:
+            self._sinks[sink][figure] += count
 
     @property
     def seconds(self) -> float:
@@ -80,6 +85,7 @@ class Statistics:
                 **self._figures(self.frames_out, self.seconds, self._latencies),
                 "seconds": round(self.seconds, 3),
                 "stages": stages,
+                "sinks": {sink: dict(figures) for sink, figures in self._sinks.items()},
             }
 
     def _figures(self, frames: int, seconds: float, latencies: Counter[int]) -> dict[str, Any]:

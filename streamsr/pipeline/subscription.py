@@ -4,8 +4,16 @@ from contextlib import ExitStack
 from fractions import Fraction
 
 from streamsr.media.source_info import SourceInfo
-from streamsr.net.endpoints import parse_endpoint
-from streamsr.pipeline.build import build_run, open_output, open_preview
+from streamsr.net.endpoints import is_hub, parse_endpoint
+from streamsr.pipeline.build import (
+    build_run,
+    file_encoding,
+    open_output,
+    open_paced_sinks,
+    open_preview,
+    open_publisher,
+    source_access,
+)
 from streamsr.pipeline.run import Run
 from streamsr.pipeline.statistics import Statistics
 from streamsr.settings import Settings
@@ -14,22 +22,33 @@ from streamsr.sources.locate import open_source
 
 
 def open_subscription(endpoint: str, settings: Settings) -> Run:
-    """The wait for the publisher may be long, so the output is checked and the preview served before it."""
-    parse_endpoint(endpoint)
+    """The wait for the publisher may be long, so each sink is opened or tried before it."""
+    if not is_hub(endpoint):
+        parse_endpoint(endpoint)
     likely = SourceInfo(endpoint, 640, 480, Fraction(30), live=True)
+    size = likely.width, likely.height
     if settings.output is not None:
-        size = likely.width, likely.height
         # A sink that gets no frame leaves nothing behind.
         open_file_sink(
-            settings.output, likely, size, settings.encoding, overwrite=settings.overwrite, recording=True
+            settings.output,
+            likely,
+            size,
+            file_encoding(settings),
+            overwrite=settings.overwrite,
+            recording=True,
         ).close(False)
+    for _, trial in open_paced_sinks(settings, likely, size, Statistics(), lambda: None):
+        trial.close(False)
     statistics, viewers, file = Statistics(), {}, None
     with ExitStack() as undo:
+        if settings.viewers.publish is not None:
+            viewers["publish"] = open_publisher(settings.viewers.publish, settings)
+            undo.callback(viewers["publish"].close, False)
         if settings.viewers.has_preview:
             viewers["preview"] = open_preview(settings, likely, None, statistics)
             undo.callback(viewers["preview"].close, False)
         source = open_source(
-            f"zmq+{endpoint.removeprefix('zmq+')}", settings.selection, access=settings.access
+            f"zmq+{endpoint.removeprefix('zmq+')}", settings.selection, access=source_access(settings)
         )
         undo.callback(source.close)
         if settings.output is not None:

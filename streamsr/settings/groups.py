@@ -17,6 +17,7 @@ from streamsr.settings.quantities import (
     Crop,
     Size,
     choice,
+    parse_bitrate,
     parse_count,
     parse_crop,
     parse_integer,
@@ -30,6 +31,7 @@ from streamsr.settings.quantities import (
 )
 
 Deinterlace = Literal["auto", "on", "off"]
+SINK_FLAGS = "-o FILE, --preview, --virtual-camera, --push URL or --publish ENDPOINT"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -94,6 +96,9 @@ class Encoding:
     crf: float | None = setting(
         None, parse_number, "N", "The encoder's quality: lower is better.", needs=("output",)
     )
+    bitrate: int | None = setting(
+        None, parse_bitrate, "RATE", "The video's bitrate, as 4M or 2500k.", needs=("output", "push")
+    )
     options: Mapping[str, str] = setting(
         {},
         parse_pairs,
@@ -120,6 +125,7 @@ class Access:
         None, Path, "FILE", "This side's CURVE key, a .key_secret file.", needs=("publish", "server_key")
     )
     server_key: Path | None = setting(None, Path, "FILE", "The public .key of a ZeroMQ source.")
+    sender: str | None = setting(None, str, "NAME", "The sender that a hub follows.  [default: the first]")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -140,6 +146,20 @@ class Viewers:
     clients: Path | None = setting(
         None, Path, "FOLDER", "Admit only subscribers whose .key is here.", needs=("publish",)
     )
+    push: str | None = setting(None, str, "URL", "Stream to an rtsp(s)://, rtmp(s):// or udp:// address.")
+    virtual_camera: bool = switch("Show the result to other programs as a webcam.")
+    virtual_camera_device: str | None = setting(
+        None, str, "NAME", "Use this virtual camera, such as /dev/video9.  [default: the first]"
+    )
+
+    @property
+    def has_virtual_camera(self) -> bool:
+        return self.virtual_camera or self.virtual_camera_device is not None
+
+    @property
+    def need_real_time(self) -> bool:
+        """Whether a file must be paced for them even while another is written."""
+        return self.push is not None or self.has_virtual_camera
 
     @property
     def has_preview(self) -> bool:
@@ -147,7 +167,7 @@ class Viewers:
 
     @property
     def any(self) -> bool:
-        return self.has_preview or self.publish is not None
+        return self.has_preview or self.publish is not None or self.need_real_time
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -178,7 +198,7 @@ class Settings:
     @property
     def paced(self) -> bool:
         """Whether a file is to behave like a camera."""
-        return self.realtime or self.loop or not self.writes_file
+        return self.realtime or self.loop or self.viewers.need_real_time or not self.writes_file
 
 
 # By their fields in `Settings`.

@@ -13,6 +13,7 @@ _TIME = re.compile(r"(?:(?:(\d{1,6}):)?(\d{1,6}):)?(\d{1,9}(?:[.,]\d*)?|[.,]\d+)
 _WIDTH_BY_HEIGHT = r"(\d{1,9})\s*[x×]\s*(\d{1,9})"
 _NAMED_SIZES = {"4k": "2160p", "8k": "4320p"}
 _HIGHEST_RATE = 1000  # fps
+_LOWEST_BITRATE, _HIGHEST_BITRATE = 10**4, 10**9
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
 _TRUTH |= {"false": False, "no": False, "off": False, "0": False}
 
@@ -83,6 +84,15 @@ def parse_rate(text: str) -> Fraction:
         if 0 < float(text.partition("/")[0]) < 1e6 and 0 < (rate := Fraction(text)) <= _HIGHEST_RATE:
             return rate
     raise UsageError(f"{text!r} is not a frame rate. Write it as 30, 29.97 or 30000/1001.")
+
+
+def parse_bitrate(text: str) -> int:
+    """Bits a second, from `4M`, `2500k` or `800000`."""
+    if match := re.fullmatch(r"(\d{1,10}(?:\.\d{1,9})?)\s*([km]?)(?:bps|bit/s)?", text.strip().lower()):
+        bits = round(Fraction(match[1]) * {"": 1, "k": 10**3, "m": 10**6}[match[2]])
+        if _LOWEST_BITRATE <= bits <= _HIGHEST_BITRATE:
+            return bits
+    raise UsageError(f"{text!r} is not a bitrate from 10k to 1000M. Write it as 4M or 2500k.")
 
 
 def parse_integer(text: str) -> int:

@@ -2,15 +2,18 @@
 
 import logging
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamsr.atomic import check_target
 from streamsr.errors import UsageError
 from streamsr.limits import check_output_size
+from streamsr.media.audio import AudioReader
 from streamsr.settings import Encoding
 from streamsr.sinks.images import ImageSequenceSink
 from streamsr.sinks.sink import OutputFile
+from streamsr.sinks.video.codecs import find_encoder, takes_bitrate
 from streamsr.sinks.video.file import VideoFileSink
 from streamsr.sinks.y4m import Y4mSink
 
@@ -29,13 +32,15 @@ def open_file_sink(
     *,
     overwrite: bool = False,
     carry: "PassthroughInput | None" = None,
+    open_audio: Callable[[], AudioReader | None] = lambda: None,
     recording: bool = False,
     unfinished: Path | None = None,
 ) -> OutputFile:
     """A sink for frames of `size`. "-" is standard output; a name with no suffix, or a closing /, a folder.
 
     `carry` supplies the sound, subtitles, chapters, attachments and tags. Open the sink before reading
-    its frames. A `recording` reaches the disk as it goes, and so survives a crash. The work lies in
+    its frames. Without it, `open_audio` supplies a live source's.
+    A `recording` reaches the disk as it goes, and so survives a crash. The work lies in
     `unfinished`, by default a free name beside the target.
     """
     check_output_size(*size)
@@ -43,6 +48,8 @@ def open_file_sink(
         raise UsageError("the output has no name.")
     path = Path(target)
     inputs = [carry.path or Path("/dev/stdin")] if carry else [Path(info.name)]
+    if encoding.bitrate is not None and not _is_video_file(target):
+        raise UsageError("--bitrate needs a compressed video, such as .mp4 or .mkv.")
     sink: OutputFile
     if target == "-" or path.suffix.lower() == ".y4m":
         if encoding.codec or encoding.crf is not None or encoding.options:
@@ -65,12 +72,22 @@ def open_file_sink(
             encoding,
             overwrite=overwrite,
             carry=carry,
+            open_audio=open_audio,
             recording=recording,
             unfinished=unfinished,
         )
     if carry and carry.has_audio_or_subtitles:
         log.warning("left out the audio and subtitles of %s: this output holds only pictures.", info.name)
     return sink
+
+
+def can_use_bitrate(target: str | Path, encoding: Encoding) -> bool:
+    has_rate_control = encoding.codec is None or takes_bitrate(find_encoder(encoding.codec))
+    return _is_video_file(target) and has_rate_control and encoding.crf is None
+
+
+def _is_video_file(target: str | Path) -> bool:
+    return not (target == "-" or Path(target).suffix.lower() == ".y4m" or names_a_folder(target))
 
 
 def names_a_folder(target: str | Path) -> bool:

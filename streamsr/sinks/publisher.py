@@ -1,9 +1,7 @@
 """Publishes frames over ZeroMQ, in the format that imagezmq's subscribers read."""
 
-import errno
 import logging
-import socket
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from importlib import import_module
 from pathlib import Path
 
@@ -12,6 +10,7 @@ import zmq
 from streamsr.errors import OutputError, UsageError
 from streamsr.net import certificates
 from streamsr.net.admission import admit_only
+from streamsr.net.binding import BindError, bind, remove_socket_file
 from streamsr.net.endpoints import Address, parse_endpoint
 from streamsr.net.wire import pack_header
 from streamsr.sinks.bgr import BgrConverter, encode_jpeg
@@ -61,9 +60,12 @@ class Publisher:
             if key is not None:
                 self._socket.curve_publickey, self._socket.curve_secretkey = certificates.key_pair(key)
                 self._socket.curve_server = True
-            self.endpoint = self._bind(endpoint, place)
+            try:
+                self.endpoint = bind(self._socket, place)
+            except BindError as error:
+                raise OutputError(f"cannot publish on {endpoint}: {error}.") from error
             if isinstance(place, str) and not place.startswith("@"):
-                resources.callback(_remove_socket_file, Path(place).absolute())
+                resources.callback(remove_socket_file, Path(place).absolute())
             self._resources = resources.pop_all()
         logger.info("publishing on %s", self.endpoint)
         bound = parse_endpoint(self.endpoint)
@@ -100,45 +102,3 @@ class Publisher:
 
     def close(self, complete: bool) -> None:
         self._resources.close()
-
-    def _bind(self, endpoint: str, place: Address | str) -> str:
-        try:
-            if isinstance(place, Address):
-                self._socket.ipv6 = place.is_ipv6
-                # ZeroMQ binds to addresses and interfaces, but not to host names.
-                host = "127.0.0.1" if place.host == "localhost" else place.host
-                self._socket.bind(f"tcp://{Address(host, place.port)}")
-            else:
-                _check_socket_file(place)
-                self._socket.bind(f"ipc://{place}")
-        except zmq.ZMQError as error:
-            if error.errno == zmq.EADDRINUSE:
-                cause = "it is already in use. Stop the other program, or choose another"
-            elif error.errno in (errno.ENODEV, zmq.EADDRNOTAVAIL):
-                cause = "that is not an IP address of this machine. Use 127.0.0.1, or * for all of them"
-            else:
-                cause = zmq.strerror(error.errno or 0).lower()
-            raise OutputError(f"cannot publish on {endpoint}: {cause}.") from error
-        return self._socket.getsockopt_string(zmq.LAST_ENDPOINT)
-
-
-def _check_socket_file(name: str) -> None:
-    """ZeroMQ deletes whatever has the name, be it a user's file or a running publisher's socket."""
-    path = Path(name)
-    try:
-        is_socket, is_taken = path.is_socket(), path.exists() or path.is_symlink()
-    except OSError as error:
-        raise zmq.ZMQError(error.errno) from error
-    if is_taken and not is_socket:
-        raise OutputError(f"cannot publish on ipc://{name}: {name} exists and is not a socket.")
-    if is_socket:
-        with socket.socket(socket.AF_UNIX) as probe:
-            probe.settimeout(1)
-            if probe.connect_ex(name) == 0:
-                raise zmq.ZMQError(zmq.EADDRINUSE)
-
-
-def _remove_socket_file(path: Path) -> None:
-    with suppress(OSError):
-        if path.is_socket():
-            path.unlink()

@@ -1,6 +1,6 @@
 """What every sink offers, and what some can do besides."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -17,6 +17,11 @@ class Delivery:
     original: av.VideoFrame  # The frame that it was made from.
     index: int  # Counts the frames read from the source, so a gap shows a drop.
     captured: float  # Unix time when the original was read.
+    origin: Fraction = Fraction(0)  # The frames' time 0 on the source's clock, which its audio keeps.
+
+
+# Adds to one of a sink's own figures in the statistics, such as "dropped". Any thread may call it.
+Count = Callable[[str, int], None]
 
 
 class Sink(Protocol):

@@ -7,6 +7,7 @@ from typing import Literal, overload
 
 from streamsr.errors import UsageError
 from streamsr.net.addresses import scheme_of, without_secrets
+from streamsr.net.endpoints import is_hub
 from streamsr.settings import Access, Selection
 from streamsr.sources.file.inputs import local_input
 from streamsr.sources.file.loop import LoopedSource
@@ -22,6 +23,7 @@ _SCHEMES: dict[str, Kind] = {
     "https": "network",
     "zmq+tcp": "zeromq",
     "zmq+ipc": "zeromq",
+    "zmq+hub": "zeromq",
 }
 _EVERYTHING, _USUAL_ACCESS = Selection(), Access()
 
@@ -70,8 +72,10 @@ def open_source(
     kind = "file" if isinstance(source, Path) else kind_of(source)
     if kind != "camera" and (access.camera_size or access.camera_rate):
         raise UsageError("--camera-size and --camera-rate need a camera, such as camera:0.")
-    if kind != "zeromq" and access.server_key:
+    if access.server_key and (kind != "zeromq" or is_hub(str(source))):
         raise UsageError("--server-key needs a zmq+tcp:// source.")
+    if access.sender is not None and not is_hub(str(source)):
+        raise UsageError("--sender needs a zmq+hub:// source.")
     if kind in ("camera", "zeromq") and selection.start:
         raise UsageError("--start needs a file: a live source cannot be wound forward.")
     if loop and (kind != "file" or is_named_pipe(source)):
@@ -92,6 +96,11 @@ def open_source(
         from streamsr.sources.live.zeromq import ZeroMQSource
 
         return ZeroMQSource(
-            text, endless, key=access.key, server_key=access.server_key, timeout=access.timeout
+            text,
+            endless,
+            key=access.key,
+            server_key=access.server_key,
+            sender=access.sender,
+            timeout=access.timeout,
         )
     return open_file(local_input("-" if kind == "pipe" else Path(source)), selection)

@@ -90,6 +90,7 @@ class Normalizer:
             rate=self._rate * (2 if kind.deinterlace else 1),
             pixel_aspect=1 / aspect if kind.is_sideways else aspect,
             chroma_siting=siting_of(first, stream),
+            colour=self._colour,
         )
         with _converting(kind, name):
             if has_transparency(first, stream):

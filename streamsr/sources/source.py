@@ -6,6 +6,7 @@ from typing import Protocol
 
 import av
 
+from streamsr.media.audio import AudioReader
 from streamsr.media.passthrough import PassthroughInput
 from streamsr.media.source_info import SourceInfo
 
@@ -21,6 +22,9 @@ class Source(Protocol):
     @property
     def passthrough(self) -> PassthroughInput | None:
         """What an output file can take over besides the frames, if anything."""
+
+    def open_audio(self) -> AudioReader | None:
+        """The main audio stream for one sink of a live run, if there is one. Ask before reading frames."""
 
     def frames(self) -> Iterator[av.VideoFrame]:
         """Upright, progressive, planar YUV frames of one size and format, with their colour tagged.

@@ -8,11 +8,12 @@ from typing import Annotated
 from typer import Argument
 
 from streamsr.cli.console import be_quiet
-from streamsr.cli.flags import Quiet, with_settings
+from streamsr.cli.flags import Quiet, Stats, with_settings
 from streamsr.cli.progress import progress
 from streamsr.cli.signals import orderly_signals
 from streamsr.errors import StreamSRError, UsageError
 from streamsr.settings import Access, Encoding, Settings, Viewers
+from streamsr.settings.groups import SINK_FLAGS
 
 log = logging.getLogger(__name__)
 
@@ -24,30 +25,35 @@ log = logging.getLogger(__name__)
     Encoding,
     "overwrite",
     Access,
-    without=("publish", "jpeg", "clients", "camera_size", "camera_rate"),
+    without=("camera_size", "camera_rate"),
     help={"timeout": "Give up after so long without a frame; 0 never does.  [default: 0]"},
 )
 def command(
-    endpoint: Annotated[str, Argument(metavar="ENDPOINT", help="tcp://HOST:PORT or ipc://PATH.")],
+    endpoint: Annotated[
+        str, Argument(metavar="ENDPOINT", help="tcp://HOST:PORT, ipc://PATH or zmq+hub://HOST:PORT.")
+    ],
     *,
     settings: Settings,
+    stats: Stats = None,
     quiet: Quiet = False,
 ) -> None:
-    """Record or watch the frames that streamsr or imagezmq publishes, without upscaling them.
+    """Record, watch or pass on the frames that streamsr or imagezmq publishes, without upscaling them.
 
     It waits for the publisher, also across restarts. Ctrl-C is its normal end.
     """
     if quiet:
         be_quiet()
     if settings.output is None and not settings.viewers.any:
-        raise UsageError("say where the frames should go: -o FILE or --preview.")
+        raise UsageError(f"say where the frames should go: {SINK_FLAGS}.")
     if "timeout" not in settings.given:
         settings = replace(settings, access=replace(settings.access, timeout=None))
 
     # Until frames flow there is nothing to finish, and Ctrl-C is as normal an end as it is later.
     with orderly_signals(), suppress(KeyboardInterrupt):
+        from streamsr.cli.running import check_statistics, write_statistics
         from streamsr.pipeline.subscription import open_subscription
 
+        check_statistics(stats, settings, overwrite=settings.overwrite)
         with (
             progress(endpoint, None, quiet) as advance,
             closing(open_subscription(endpoint, settings)) as run,
@@ -58,6 +64,8 @@ def command(
                 if run.kept is None:
                     raise
                 raise type(error)(f"{error} What came before is in {run.kept}.") from error
+            finally:
+                write_statistics(stats, run, overwrite=settings.overwrite)
         place = "" if run.kept is None else f" into {run.kept}"
         log.info(
             "received %d frames%s; %d dropped.", run.statistics.frames_out, place, run.statistics.dropped

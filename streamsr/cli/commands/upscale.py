@@ -1,34 +1,45 @@
 """`streamsr upscale`."""
 
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from streamsr.cli.console import be_quiet
-from streamsr.cli.flags import Quiet, flag, with_settings
+from streamsr.cli.flags import Quiet, Stats, flag, with_settings
 from streamsr.settings import Access, Encoding, Selection, Settings, Upscaling, Viewers
 
 _SOURCE_HELP = (
     "A video file, an image sequence, - for a pipe, camera:0, "
-    "or an rtsp://, http(s):// or zmq+tcp:// address."
+    "or an rtsp://, http(s)://, zmq+tcp:// or zmq+hub:// address."
 )
 
 
-@with_settings("output", "preview", "publish", Upscaling, Encoding, Selection, Settings, Access, Viewers)
+@with_settings(
+    "output",
+    "preview",
+    "virtual_camera",
+    "push",
+    "publish",
+    Upscaling,
+    Encoding,
+    Selection,
+    Settings,
+    Access,
+    Viewers,
+)
 def command(
     source: Annotated[str, typer.Argument(metavar="SOURCE", help=_SOURCE_HELP)],
     *,
     settings: Settings,
     resume: Annotated[bool, flag("--resume", None, "Resume a job that was stopped.")] = False,
-    stats: Annotated[Path | None, flag("--stats", "FILE", "Write counts and times as JSON.")] = None,
+    stats: Stats = None,
     quiet: Quiet = False,
 ) -> None:
     """Upscale a file, a camera or a stream.
 
-    -o, --preview and --publish combine freely. With none of them, the result is NAME.x2.mp4 beside the
-    input. Ctrl-C is the normal end of a live run.
+    -o, --preview, --virtual-camera, --push and --publish combine freely. With none of them, the result is
+    NAME.x2.mp4 beside the input. Ctrl-C is the normal end of a live run.
     """
     if quiet:
         be_quiet()

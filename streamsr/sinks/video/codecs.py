@@ -80,6 +80,8 @@ def crf_scale(codec: av.Codec) -> CrfScale | None:
 
 def encoder_options(codec: av.Codec, encoding: Encoding, *, recording: bool = False) -> dict[str, str]:
     given = {key: str(value) for key, value in encoding.options.items() if key != "pix_fmt"}
+    if encoding.bitrate is not None:
+        given = _bitrate_options(codec, encoding, recording=recording) | given
     options, defaults = dict(_OTHER_OPTIONS.get(codec.name, {})), _DEFAULTS.get(codec.name)
     if defaults:
         options = defaults.options | (defaults.recording if recording else {})
@@ -106,6 +108,21 @@ def encoder_options(codec: av.Codec, encoding: Encoding, *, recording: bool = Fa
     if codec.name == "libsvtav1":
         os.environ.setdefault("SVT_LOG", "0")  # It has no option to keep quiet.
     return options
+
+
+def takes_bitrate(codec: av.Codec) -> bool:
+    """Lossless codecs have none, and those for editing have a fixed one for each profile."""
+    return codec.name in _DEFAULTS or codec.name.startswith(("h264", "hevc", "av1", "vp9", "mpeg", "mjpeg"))
+
+
+def _bitrate_options(codec: av.Codec, encoding: Encoding, *, recording: bool) -> dict[str, str]:
+    if encoding.crf is not None:
+        raise UsageError("--bitrate and --crf both set the quality. Give one of them.")
+    if not takes_bitrate(codec):
+        raise UsageError(f"{codec.name} takes no --bitrate. Leave it out, or choose a codec such as h264.")
+    # Without look-ahead, SVT-AV1 has only a constant bitrate.
+    keys = ("b", "maxrate") if recording and codec.name == "libsvtav1" else ("b",)
+    return dict.fromkeys(keys, str(encoding.bitrate))
 
 
 def add_parameters(options: dict[str, str], key: str, parameters: str) -> None:

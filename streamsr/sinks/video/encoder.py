@@ -109,7 +109,9 @@ class VideoEncoder:
             if key in self._encoding.options or (key == "crf" and self._encoding.crf is not None):
                 raise UsageError(f"{name} has no option {key!r}.")
 
-    def encode(self, frame: av.VideoFrame, start: Fraction, end: Fraction | None = None) -> list[av.Packet]:
+    def encode(
+        self, frame: av.VideoFrame, start: Fraction, end: Fraction | None = None, *, keyframe: bool = False
+    ) -> list[av.Packet]:
         """The packets that are ready, timed from `start`. That and `end` are seconds on the frame's clock."""
         self._chain = self._chain or FilterChain(frame, self._steps(frame))
         (converted,) = self._chain.push(frame)
@@ -119,7 +121,8 @@ class VideoEncoder:
         if end is not None and until - end > 1 / self._rate:
             until = end
         pts = self._last_pts = max(round((time - start) / self._time_base), self._last_pts + 1)
-        converted.pts, converted.time_base, converted.pict_type = pts, self._time_base, PictureType.NONE
+        converted.pts, converted.time_base = pts, self._time_base
+        converted.pict_type = PictureType.I if keyframe else PictureType.NONE
         converted.duration = self._durations[pts] = max(1, round((until - start) / self._time_base) - pts)
         if self._coder is None:
             self._scratch = av.open(io.BytesIO(), "w", format=self._format)

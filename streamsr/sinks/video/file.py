@@ -1,7 +1,7 @@
 """A video file."""
 
 import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, suppress
 from fractions import Fraction
 from pathlib import Path
@@ -11,6 +11,7 @@ import av
 
 from streamsr.atomic import give_final_name
 from streamsr.errors import StreamSRError, UsageError
+from streamsr.media.audio import AudioReader
 from streamsr.media.pyav import open_input
 from streamsr.settings import Encoding
 from streamsr.sinks.sink import Delivery
@@ -18,6 +19,7 @@ from streamsr.sinks.unfinished import claim_unfinished, writing
 from streamsr.sinks.video.codecs import find_encoder
 from streamsr.sinks.video.containers import Container, container_for
 from streamsr.sinks.video.encoder import VideoEncoder
+from streamsr.sinks.video.live_audio import LiveAudioTrack
 from streamsr.sinks.video.muxer import Muxer
 
 if TYPE_CHECKING:
@@ -35,6 +37,7 @@ class VideoFileSink:
         *,
         overwrite: bool,
         carry: "PassthroughInput | None",
+        open_audio: Callable[[], AudioReader | None],
         recording: bool,
         unfinished: Path | None = None,
     ) -> None:
@@ -57,12 +60,19 @@ class VideoFileSink:
                 self._muxer.container, codec, info, size, encoding, recording=recording
             )
             self._muxer.begin(self._encoder.stream, passthrough, self._encoder.pixel_aspect)
+            self._audio: LiveAudioTrack | None = None
+            if carry is None and (reader := open_audio()):
+                undo.callback(reader.close)
+                self._audio = LiveAudioTrack(self._muxer.container, reader, kind.audio)
+                self._muxer.add_live_audio(self._audio)
             undo.pop_all()
 
     def write(self, delivery: Delivery) -> None:
         frame = delivery.frame
         if self._start is None:
             self._start = (frame.pts or 0) * Fraction(frame.time_base or 0)
+            if self._audio:
+                self._audio.start = self._start + delivery.origin
         self._has_failed = True
         with writing(self._path):
             if not self._has_begun:
@@ -115,6 +125,8 @@ class VideoFileSink:
         with ExitStack() as closing:
             if self._passthrough:
                 closing.callback(self._passthrough.close)
+            if self._audio:
+                closing.callback(self._audio.close)
             closing.callback(self._muxer.close, whole=whole)
             for packet in self._encoder.flush() if self._has_begun else ():
                 self._muxer.write(packet)

@@ -9,6 +9,7 @@ from av.stream import Stream
 
 from streamsr.media.passthrough import PassthroughStreams
 from streamsr.sinks.video.containers import Container
+from streamsr.sinks.video.live_audio import LiveAudioTrack
 from streamsr.sinks.video.matroska_aspect import TITLE_PADDING, write_pixel_aspect
 from streamsr.sinks.video.passthrough import PassthroughWriter
 
@@ -28,6 +29,7 @@ class Muxer:
         self._path, self._kind, self._recording = path, kind, recording
         self.container = av.open(f"file:{path.absolute()}", "w", format=kind.format)
         self._carried: PassthroughWriter | None = None
+        self._live_audio: LiveAudioTrack | None = None
         self._last_dts: dict[int, int] = {}
         self._video_end: Fraction | None = None
         self._pixel_aspect = Fraction(1)
@@ -54,6 +56,10 @@ class Muxer:
             self._pixel_aspect, options["write_crc32"] = pixel_aspect, "0"
             video.metadata["title"] = video.metadata.get("title", "") + TITLE_PADDING
 
+    def add_live_audio(self, track: LiveAudioTrack) -> None:
+        """In place of a passthrough. The track is one of `container`."""
+        self._live_audio = track
+
     def write(self, packet: av.Packet) -> None:
         self.container.start_encoding()
         self._keep_rising(packet)
@@ -69,6 +75,9 @@ class Muxer:
                 self._carry_until(None if whole else self._video_end)
                 for stream, packet in self._carried.flush():
                     self._mux(stream, packet)
+            if self._live_audio and self._video_end is not None:
+                for packet in self._live_audio.finish(self._video_end):
+                    self._mux(self._live_audio.stream, packet)
         finally:
             self.container.close()
         if self._refused:
@@ -89,6 +98,9 @@ class Muxer:
     def _carry_until(self, time: Fraction | None) -> None:
         for stream, packet in self._carried.until(time) if self._carried else ():
             self._mux(stream, packet)
+        if self._live_audio and time is not None:
+            for packet in self._live_audio.until(time):
+                self._mux(self._live_audio.stream, packet)
 
     def _mux(self, stream: Stream, packet: av.Packet) -> None:
         if stream is not self._video and stream.time_base:

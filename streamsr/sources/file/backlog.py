@@ -26,8 +26,19 @@ class Backlog:
         self._bytes = 0
         self._disk: IO[bytes] | None = None
         self._read_from = 0
+        self._branches: list[Backlog] = []
+
+    def branch(self) -> "Backlog":
+        """A queue for a second reader, with copies of what is in memory now and of all that follows."""
+        branch = Backlog()
+        for index, packet in self._memory:
+            branch.put(index, _packet(*_contents(packet)))
+        self._branches.append(branch)
+        return branch
 
     def put(self, index: int, packet: av.Packet) -> None:
+        for branch in self._branches:
+            branch.put(index, _packet(*_contents(packet)))
         with self._lock:
             if self._disk is None and self._bytes < _MEMORY_BYTES:
                 self._memory.append((index, packet))
@@ -36,7 +47,7 @@ class Backlog:
             try:
                 self._disk = self._disk or tempfile.TemporaryFile()  # noqa: SIM115
                 self._disk.seek(0, os.SEEK_END)
-                pickle.dump((index, bytes(packet), [getattr(packet, name) for name in _FIELDS]), self._disk)
+                pickle.dump((index, *_contents(packet)), self._disk)
             except OSError as error:
                 raise OutputError(
                     f"cannot keep the audio in {tempfile.gettempdir()}: {error.strerror}."
@@ -55,9 +66,17 @@ class Backlog:
             if not self._disk.read(1):
                 self._disk.close()
                 self._disk, self._read_from = None, 0
-        packet = av.Packet(len(data))
-        packet.update(data)
-        for name, value in zip(_FIELDS, values, strict=True):
-            if value is not None:
-                setattr(packet, name, value)
-        return index, packet
+        return index, _packet(data, values)
+
+
+def _contents(packet: av.Packet) -> tuple[bytes, list[object]]:
+    return bytes(packet), [getattr(packet, name) for name in _FIELDS]
+
+
+def _packet(data: bytes, values: list[object]) -> av.Packet:
+    packet = av.Packet(len(data))
+    packet.update(data)
+    for name, value in zip(_FIELDS, values, strict=True):
+        if value is not None:
+            setattr(packet, name, value)
+    return packet

@@ -13,9 +13,11 @@ from typing import Self
 import av
 
 from streamsr.errors import UsageError
+from streamsr.media.audio import AudioReader
 from streamsr.media.passthrough import PassthroughStreams
 from streamsr.media.planes import working_layout
 from streamsr.settings import Selection
+from streamsr.sources.file.audio import open_file_audio
 from streamsr.sources.file.inputs import Input
 from streamsr.sources.file.opening import undecodable
 from streamsr.sources.file.reader import Reader
@@ -109,6 +111,14 @@ class FileSource:
     def open_streams(self) -> PassthroughStreams | None:
         is_cut = bool(self._selection.start or self.end)
         return self._reader.passthrough(start=self.start, end=self.end, is_cut=is_cut)
+
+    def open_audio(self) -> AudioReader | None:
+        if not (isinstance(self._reader, VideoReader) and self.has_audio_or_subtitles):
+            return None
+        # A live run cannot wait for a search of the whole file.
+        return open_file_audio(
+            self._reader.passthrough(start=self.start, end=self.end, is_cut=False, find_late_streams=False)
+        )
 
     def interrupt(self) -> None:
         self._is_interrupted = True

@@ -78,12 +78,14 @@ class VideoReader:
         if suspect is not None:
             yield suspect
 
-    def passthrough(self, *, start: Fraction, end: Fraction | None, is_cut: bool) -> PassthroughStreams:
+    def passthrough(
+        self, *, start: Fraction, end: Fraction | None, is_cut: bool, find_late_streams: bool = True
+    ) -> PassthroughStreams:
         """A file is opened again, so that its other streams are read only as they are needed."""
         streams = partial(PassthroughStreams, covers=self._covers, start=start, end=end, is_cut=is_cut)
         video = self.stream.index
         if self._input.can_reopen:
-            if self._input.path and self._container.format.name in ("mpeg", "mpegts"):
+            if find_late_streams and self._input.path and self._container.format.name in ("mpeg", "mpegts"):
                 seconds = None if end is None else float(end - self.zero) + _INTERLEAVING
                 container = open_all_streams(self._input.path, self._input.name, seconds=seconds)
                 video = next((s.index for s in container.streams.video if s.id == self.stream.id), video)
@@ -94,8 +96,9 @@ class VideoReader:
         if self._backlog is None:
             name = self._input.name
             raise UsageError(f"the audio of {name} has gone by. Open the sink before reading frames.")
+        backlog = self._backlog.branch() if self._backlog_is_wanted else self._backlog
         self._backlog_is_wanted = True
-        return streams(self._container, video, take=self._backlog.take, close=lambda: None)
+        return streams(self._container, video, take=backlog.take, close=lambda: None)
 
     def drop_unwanted_backlog(self) -> None:
         if not self._backlog_is_wanted:

@@ -14,6 +14,7 @@ from av.container import InputContainer
 from av.video.stream import VideoStream
 
 from streamsr.errors import InputError, UsageError
+from streamsr.sources.live.audio import LiveAudio
 from streamsr.sources.live.clock import LiveClock, paced, stamp
 from streamsr.sources.live.connection import LOSSES, Connection, Outage, Reconnect, reason_for
 
@@ -39,6 +40,7 @@ class LiveDecoder:
 
     def __init__(self, *, name: str, stream: int | None, timeout: float | None, reconnect: Reconnect) -> None:
         self._name, self._number, self._timeout, self._reconnect = name, stream, timeout, reconnect
+        self.audio = LiveAudio()
         self._interrupted = threading.Event()
         self._clock = LiveClock()
         self._last_frame: float | None = None
@@ -66,6 +68,7 @@ class LiveDecoder:
 
     def _follow(self, connection: Connection) -> Iterator[Decoded]:
         stream, kind = self._choose_stream(connection.container), connection.container.format.name
+        self.audio.follow(connection.container)
         arrivals = self._arrivals(connection, stream)
         is_timed = kind not in _UNTIMED_FORMATS
         if self._rate is None:
@@ -80,7 +83,9 @@ class LiveDecoder:
         self, arrivals: Iterator[Arrival], rate: Fraction, *, is_timed: bool
     ) -> Iterator[av.VideoFrame]:
         for frame, arrived in arrivals:
-            stamp(frame, self._clock.advance(frame.time if is_timed else None, arrived), rate)
+            sent = frame.time if is_timed else None
+            stamp(frame, self._clock.advance(sent, arrived), rate)
+            self.audio.align(sent, frame.time)
             yield frame
 
     def _choose_stream(self, container: InputContainer) -> VideoStream:
@@ -104,7 +109,10 @@ class LiveDecoder:
             if self._timeout and time.monotonic() - waiting_since > self._timeout:
                 raise TimeoutError(errno.ETIMEDOUT)
             packet = connection.read()
-            if packet is None or packet.stream.index != stream.index:
+            if packet is None:
+                continue
+            if packet.stream.index != stream.index:
+                self.audio.offer(packet)
                 continue
             try:
                 frames = stream.decode(packet)

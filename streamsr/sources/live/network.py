@@ -3,7 +3,6 @@
 import errno
 import logging
 import math
-import ssl
 import time
 from collections.abc import Mapping
 
@@ -13,6 +12,7 @@ from av.container import InputContainer
 from streamsr.errors import InputError, UsageError
 from streamsr.media.pyav import open_input
 from streamsr.net.addresses import without_secrets
+from streamsr.net.tls import tls_options
 from streamsr.settings import Selection
 from streamsr.sources.file.inputs import Input
 from streamsr.sources.file.opening import DECODER_OPTIONS, as_video_file
@@ -68,8 +68,6 @@ def open_network(address: str, *, selection: Selection, timeout: float | None) -
     if selection.start:
         container.close()
         raise UsageError(f"--start needs a file: {name} is live, and cannot be wound forward.")
-    if container.streams.audio:
-        log.info("%s has audio, which a live run does not carry.", name)
     has_end = bool(container.duration) and container.format.name == "rtsp"
     return LiveSource(
         _StreamConnection(container),
@@ -145,12 +143,9 @@ def _open(
         "protocol_whitelist": _PROTOCOLS,
         # Over UDP a lost packet damages the video until the next key frame.
         "rtsp_flags": "prefer_tcp",
-        "tls_verify": "1",
+        **tls_options(),
         **probing,
     }
-    # FFmpeg's wheels look for certificates where the machine that built them kept its own.
-    if certificates := ssl.get_default_verify_paths().cafile:
-        options["ca_file"] = certificates
     address, began = f"{scheme.lower()}://{rest}", time.monotonic()
     try:
         try:

@@ -7,6 +7,7 @@ from itertools import chain
 import av
 
 from streamsr.errors import InputError
+from streamsr.media.audio import AudioReader
 from streamsr.settings import Selection
 from streamsr.sources.live.connection import Connection, Reconnect, interruptibly
 from streamsr.sources.live.decoder import LiveDecoder
@@ -49,6 +50,9 @@ class LiveSource:
             raise
         self.info = replace(normalizer.info, live=True)
         self._frames = normalizer.normalize(item.frame for item in chain([first], decoded))
+
+    def open_audio(self) -> AudioReader | None:
+        return self._decoder.audio.open_reader()
 
     def frames(self) -> Iterator[av.VideoFrame]:
         return self._frames

@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.sources.live.receiver import Receiver, check_timeout
+from streamsr.sources.live.inbox import check_timeout
+from streamsr.sources.live.receiver import Receiver
 
 
 class Subscriber:

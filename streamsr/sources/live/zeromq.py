@@ -1,4 +1,4 @@
-"""A streamsr or imagezmq publisher as a live source."""
+"""A streamsr or imagezmq publisher, or the senders to a hub, as a live source."""
 
 import logging
 from collections.abc import Iterator
@@ -12,9 +12,12 @@ import av
 
 from streamsr.limits import check_input_size
 from streamsr.media.source_info import SourceInfo
+from streamsr.net.endpoints import is_hub
 from streamsr.settings import Selection
 from streamsr.sources.live.clock import LiveClock, stamp
-from streamsr.sources.live.receiver import Received, Receiver, SilenceError, check_timeout
+from streamsr.sources.live.hub import Hub
+from streamsr.sources.live.inbox import Inbox, Received, SilenceError, check_timeout
+from streamsr.sources.live.receiver import Receiver
 from streamsr.sources.normalize import Normalizer
 
 logger = logging.getLogger(__name__)
@@ -38,10 +41,15 @@ class ZeroMQSource:
         *,
         key: Path | None = None,
         server_key: Path | None = None,
+        sender: str | None = None,
         timeout: float | None = None,
     ) -> None:
         check_timeout(timeout)
-        self._receiver = Receiver(endpoint, key=key, server_key=server_key, check_size=check_input_size)
+        self._receiver: Inbox = (
+            Hub(endpoint, sender=sender)
+            if is_hub(endpoint)
+            else Receiver(endpoint, key=key, server_key=server_key, check_size=check_input_size)
+        )
         try:
             if timeout is None:
                 logger.info("waiting for frames from %s", endpoint)
@@ -67,6 +75,9 @@ class ZeroMQSource:
     def dropped(self) -> int:
         """How many frames so far came faster than they could be decoded and read."""
         return self._receiver.overtaken
+
+    def open_audio(self) -> None:
+        return None
 
     def frames(self) -> Iterator[av.VideoFrame]:
         return self._frames

@@ -102,4 +102,4 @@ def test_a_taken_name_is_refused_before_waiting(tmp_path):
 
 
 def test_it_needs_somewhere_to_put_the_frames():
-    assert "-o FILE or --preview" in error_line(streamsr("subscribe", "ipc://unused"), 2)
+    assert "-o FILE, --preview, --virtual-camera" in error_line(streamsr("subscribe", "ipc://unused"), 2)
