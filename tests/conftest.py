@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 from hypothesis import settings
 
@@ -15,6 +17,8 @@ def pytest_runtest_call():
     except FileNotFoundError as error:
         if error.filename in ("ffmpeg", "ffprobe", "openssl"):
             skip_without(error.filename)
+        if error.filename is None and sys.platform == "win32":  # There subprocess does not say which.
+            skip_without("FFmpeg or OpenSSL")
         raise
 
 

@@ -21,6 +21,7 @@ from tests.command import STREAMSR
 from tests.footage import psnr, shrink
 from tests.jobs.stopping import LOSSLESS, contents, names, resume, stop_after, unbroken, wait_until
 from tests.media import copy, decode, make, probe, rgb
+from tests.systems import posix_only
 
 PATTERN = "-f lavfi -i testsrc2=s=64x48:r=25:d=4"
 # Sparse around the seam at 2 s, and dense on both sides of it.
@@ -166,6 +167,7 @@ def command(source, *more):
     return [*STREAMSR, "upscale", str(source), "-o", "out.mkv", *flags]
 
 
+@posix_only
 def test_a_job_that_is_killed_at_random_points_ends_whole(two_minutes, tmp_path):
     chance, work = random.Random(9), tmp_path / "work"
     work.mkdir()
@@ -191,6 +193,7 @@ def test_a_job_that_is_killed_at_random_points_ends_whole(two_minutes, tmp_path)
     assert contents(work / "out.mkv") == contents(unbroken(two_minutes, tmp_path / "whole.mkv"))
 
 
+@posix_only
 def test_a_job_that_ran_out_of_room_goes_on(two_minutes, tmp_path):
     limit = "import os, resource, sys; resource.setrlimit(resource.RLIMIT_FSIZE, (400_000,) * 2)"
     source = shutil.copy(two_minutes, tmp_path)

@@ -18,6 +18,7 @@ from streamsr.settings.quantities import Crop
 from streamsr.sinks.file import default_output, open_file_sink
 from streamsr.sinks.sink import Delivery
 from tests.media import BEEP, PATTERN, copy, decode, make, probe, read, rgb
+from tests.systems import posix_only
 
 INFO = SourceInfo("test", 32, 24, Fraction(25))
 SUFFIXES = ["mp4", "mkv", "mov", "webm"]
@@ -201,6 +202,7 @@ def test_the_delivered_frame_is_not_changed(tmp_path):
     assert [written.time for written in decode(sink.kept)] == [0]
 
 
+@posix_only
 def test_a_disk_that_fills_is_one_error_and_no_final_name(clip, tmp_path):
     limit = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (3000, 3000))"
     code = f"""{limit}
@@ -213,6 +215,7 @@ for name in sys.argv[2:]:
     assert "Traceback" not in errors and not any(path.exists() for path in targets)
 
 
+@posix_only
 def test_a_recording_survives_being_killed(tmp_path):
     source = make(tmp_path / "in.mkv", "-f lavfi -i testsrc2=s=64x48:r=25:d=4")
     code = """

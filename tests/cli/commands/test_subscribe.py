@@ -20,6 +20,7 @@ from tests.broadcast import (
     wait_until,
 )
 from tests.command import STREAMSR, error_line, streamsr
+from tests.systems import posix_only
 
 
 @contextmanager
@@ -49,6 +50,7 @@ def test_it_records_for_a_duration_in_the_right_colours(tmp_path):
     assert [path.name for path in tmp_path.iterdir()] == ["out.mp4"]
 
 
+@posix_only
 def test_the_preview_is_up_before_the_publisher_and_ctrl_c_finishes_the_recording(tmp_path):
     path = tmp_path / "out.mkv"
     with (
@@ -73,6 +75,7 @@ async def status_once_frames_flow(url):
                 return status
 
 
+@posix_only
 def test_ctrl_c_while_waiting_leaves_nothing(tmp_path):
     with bare_publisher() as (publisher, endpoint), subscribing(endpoint, "-o", tmp_path / "out.mp4") as run:
         publisher.recv()

@@ -18,6 +18,7 @@ from streamsr.errors import UsageError
 from tests.command import STREAMSR, error_line, streamsr
 from tests.footage import clip_path
 from tests.stream_servers import PASSWORD, motion_jpeg, web_server
+from tests.systems import posix_only
 
 CLIP = clip_path("carphone_pristine")
 QUICK = ("--method", "lanczos", "--threads", "1")
@@ -137,6 +138,7 @@ def test_wrong_usage_is_named(arguments, words, tmp_path, monkeypatch):
         in_this_process(*(CLIP if word == "CLIP" else word for word in arguments.split()))
 
 
+@posix_only
 def test_ctrl_c_ends_a_live_run_well_and_the_password_is_nowhere(tmp_path):
     with web_server(motion_jpeg()) as server:
         source = f"http://admin:{PASSWORD}@{server.host}/video"
@@ -153,6 +155,7 @@ def test_ctrl_c_ends_a_live_run_well_and_the_password_is_nowhere(tmp_path):
     )
 
 
+@posix_only
 def test_ctrl_c_does_not_wait_for_a_silent_server(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as server:
         line = [*STREAMSR, "upscale", f"rtsp://127.0.0.1:{server.getsockname()[1]}/", "-o", "out.mp4", *QUICK]
@@ -169,6 +172,7 @@ def test_a_killed_recording_is_playable(tmp_path):
     assert left.name != "out.mp4" and len(times_in(left)) >= 25
 
 
+@posix_only
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_stops_a_transcode_and_says_where_the_playable_part_is(number, tmp_path):
     line = [*STREAMSR, "upscale", "-", "-o", "out.mp4", *QUICK]
@@ -193,7 +197,7 @@ def test_a_reader_that_leaves_ends_the_command_quietly(tmp_path):
     assert (process.returncode, said) == (0, [])
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="no pseudo-terminals")
+@posix_only
 def test_a_terminal_gets_a_bar_with_frames_speed_and_time_left(tmp_path):
     screen, terminal = os.openpty()
     line = [*STREAMSR, "upscale", CLIP, "-o", "out.mp4", "--duration", "0.5", "--realtime", *QUICK]

@@ -22,6 +22,7 @@ from tests.command import STREAMSR, streamsr
 from tests.jobs.stopping import LOSSLESS, contents, names, settings_for, stop_after, unbroken, wait_until
 from tests.jobs.test_job import SOURCES
 from tests.media import PATTERN, decode, make
+from tests.systems import posix_only
 
 SETTINGS = Settings(upscaling=Upscaling(method="lanczos", threads=1), encoding=Encoding(codec="ffv1"))
 FLAGS = ["--method", "lanczos", "--codec", "ffv1", "--container", "mkv", "--threads", "1"]
@@ -96,6 +97,7 @@ def test_segments_made_alone_and_out_of_order_link_up(name, tmp_path, short_segm
     assert contents(target) == contents(unbroken(source, tmp_path / "whole.mkv"))
 
 
+@posix_only
 def test_a_worker_that_is_killed_costs_only_its_segment(two_minutes, tmp_path):
     stream = make(tmp_path / "stream.ts", SOURCES["offset.ts"])
     out, saved = tmp_path / "out", {}
@@ -128,6 +130,7 @@ def test_a_worker_that_is_killed_costs_only_its_segment(two_minutes, tmp_path):
         assert contents(out / f"{source.stem}.mkv") == contents(whole)
 
 
+@posix_only
 def test_ctrl_c_stops_the_workers_quietly_and_the_batch_goes_on_later(two_minutes, tmp_path):
     line = [*STREAMSR, "batch", str(two_minutes), "-o", str(tmp_path), "--workers", "1", *FLAGS]
     with subprocess.Popen(line, stderr=subprocess.PIPE, text=True, start_new_session=True) as process:

@@ -17,6 +17,7 @@ from streamsr.media.planes import planes_of
 from streamsr.sources.file.backlog import Backlog
 from streamsr.sources.locate import open_source
 from tests.media import BEEP, FLASH, PATTERN, copy, decode, flashes_and_beeps, make, read, rgb
+from tests.systems import posix_only
 
 LONGER = "-f lavfi -i testsrc2=s=64x48:r=30000/1001:d=4"
 
@@ -95,6 +96,7 @@ def test_pictures_are_read_in_natural_order_past_a_broken_one(tmp_path, caplog):
     assert "1 frame could not be decoded" in caplog.text
 
 
+@posix_only
 @pytest.mark.parametrize("selection", [{}, {"start": 1, "duration": 1.5}])
 def test_sound_is_carried_from_a_pipe(tmp_path, selection):
     data = make(tmp_path / "in.mkv", f"{FLASH} {BEEP} -c:a pcm_s16le").read_bytes()
@@ -103,6 +105,7 @@ def test_sound_is_carried_from_a_pipe(tmp_path, selection):
     assert beeps == pytest.approx(flashes, abs=0.005)
 
 
+@posix_only
 def test_closing_ends_the_wait_on_a_silent_pipe(tmp_path):
     data, done = make(tmp_path / "in.y4m", PATTERN).read_bytes(), threading.Event()
     source = open_source(feed(tmp_path / "pipe", data, then=done.wait))
