@@ -23,6 +23,7 @@ from tests.command import STREAMSR, error_line, streamsr
 from tests.media import BEEP, FLASH, PATTERN, decode, flashes_and_beeps, make, probe, rgb
 from tests.mediamtx import MediaMTX
 from tests.stream_servers import PASSWORD
+from tests.systems import linux_only, posix_only
 
 INFO = SourceInfo("test", 64, 48, Fraction(25), live=True, colour=colour_of(yuv_frame()))
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
@@ -53,6 +54,7 @@ def server(tmp_path):
         yield running
 
 
+@posix_only
 @needs_signals
 @pytest.mark.parametrize("scheme", ["rtsp", "rtmp"])
 def test_a_player_gets_the_video_and_its_audio_in_sync(server, scheme, tmp_path):
@@ -162,6 +164,7 @@ def test_a_server_that_restarts_is_rejoined(server, scheme, caplog):
     assert "Reconnecting" in warning and PASSWORD not in warning
 
 
+@posix_only
 @needs_signals
 def test_a_server_that_stalls_holds_up_neither_writing_nor_closing(server):
     counts, size = Counter(), (256, 256)
@@ -173,6 +176,7 @@ def test_a_server_that_stalls_holds_up_neither_writing_nor_closing(server):
     wait_until(lambda: "streamsr-link" not in [thread.name for thread in threading.enumerate()])
 
 
+@linux_only
 @pytest.mark.parametrize("scheme", ["rtsps", "rtmps"])
 def test_tls_needs_a_trusted_certificate(scheme, tmp_path, monkeypatch):
     request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem"

@@ -8,6 +8,7 @@ import pytest
 from streamsr.errors import InputError
 from streamsr.sources.locate import open_source
 from tests.stream_servers import PASSWORD, files_in, web_server
+from tests.systems import linux_only
 
 FRAMES = 30
 KINDS = {
@@ -45,6 +46,7 @@ def trusted(tmp_path, monkeypatch):
     return self_signed(tmp_path / "trusted")
 
 
+@linux_only
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_segment_comes_over_https(kind, tmp_path, trusted):
     make_playlist(tmp_path, kind)
@@ -52,6 +54,7 @@ def test_every_segment_comes_over_https(kind, tmp_path, trusted):
         assert count_frames(f"https://{server.host}/main.m3u8") == FRAMES
 
 
+@linux_only
 def test_segments_from_an_untrusted_server_are_refused(tmp_path, trusted):
     playlist, files = make_playlist(tmp_path), files_in(tmp_path)
     with web_server(files, trusted) as server, web_server(files, self_signed(tmp_path / "other")) as other:

@@ -18,6 +18,7 @@ from streamsr.sources.locate import open_source
 from tests.footage import clip_path
 from tests.media import PATTERN, make, read
 from tests.stream_servers import PASSWORD, files_in, motion_jpeg, rtsp_server, send_jpegs, silence, web_server
+from tests.systems import linux_only
 
 
 def stream(address, timeout=60):
@@ -196,6 +197,7 @@ def test_a_live_playlist_is_played_at_its_own_pace(tmp_path):
         assert source.info.live and time.monotonic() - began >= last.time == pytest.approx(0.5)
 
 
+@linux_only
 def test_https_needs_a_trusted_certificate(tmp_path, monkeypatch):
     request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout key.pem -out cert.pem"
     names = "-subj /CN=localhost -addext subjectAltName=IP:127.0.0.1,DNS:localhost"
