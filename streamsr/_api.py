@@ -27,7 +27,7 @@ def upscale_file(
     resume: bool | str = False,
     **keywords: Any,
 ) -> Result:
-    """Upscale a video file or an image sequence, by default twofold and to NAME.x2.mp4 beside it.
+    """Upscale a video, a picture or an image sequence, by default twofold and to NAME.x2.* beside it.
 
     Each keyword means what the flag of its name means to `streamsr upscale`, and takes the same text.
     Raises a StreamSRError if the work cannot be done; the output then does not get its name.

@@ -38,7 +38,7 @@ def carry_out(
         raise OutputError(f"{folder} is a file, not a folder. Choose another name.")
     batch = Batch(find_items(inputs, folder, container), settings)
     if all(item.status == "not video" for item in batch.items):
-        raise UsageError(f"there is no video in {', '.join(map(str, inputs))}.")
+        raise UsageError(f"there is no video or picture in {', '.join(map(str, inputs))}.")
     try:
         with orderly_signals(), _named_warnings(batch):
             _run(batch, workers, scheduler, quiet)

@@ -38,7 +38,7 @@ def restore(
 ) -> Checkpoint:
     """Find the saved segments that can be used, and drop what the unfinished file holds past them."""
     done = linked(state.segments(record))
-    saver: SegmentSaver
+    saver: SegmentSaver | None = None
     if packet_sink := file.as_packet_sink():
         # An upscaled frame has the format, clock and colour of its original.
         encoder = packet_sink.begin(source.first_frame, source.first_frame)
@@ -47,13 +47,13 @@ def restore(
         state.unfinished(record).touch()
         rest = SegmentSource(source, record.segment_seconds, stage, done=done)
         saver = PacketSaver(rest, record, state.target, encoder, packet_sink)
-    else:
-        truncatable = file.as_truncatable()
-        assert truncatable is not None
+    elif truncatable := file.as_truncatable():
         while not truncatable.truncate(done[-1].mark if done else {}):
             done.pop()
         rest = SegmentSource(source, record.segment_seconds, stage, done=done)
         saver = MarkSaver(rest, record, state.target, truncatable)
+    else:
+        done, rest = [], SegmentSource(source, record.segment_seconds, stage)
     return Checkpoint(source=rest, sink=_SavedFile(saver, file, state), done=done, packet_sink=packet_sink)
 
 
@@ -145,7 +145,7 @@ class MarkSaver(SegmentSaver):
 
 @dataclass(frozen=True)
 class _SavedFile:
-    saver: SegmentSaver
+    saver: SegmentSaver | None  # None if the file can only be made in one go.
     file: FileSink
     state: State
 
@@ -158,11 +158,12 @@ class _SavedFile:
         return self.file.size
 
     def write(self, delivery: Delivery) -> None:
-        self.saver.write(delivery)
+        (self.saver or self.file).write(delivery)
 
     def close(self, complete: bool) -> None:
         try:
-            self.saver.close(complete)
+            if self.saver:
+                self.saver.close(complete)
             if complete:
                 with writing(self.state.target):
                     self.state.mark_closing()

@@ -50,11 +50,11 @@ class _Trial:
 def choose_crf(settings: Settings, source: SeekableSource, size: tuple[int, int]) -> float | None:
     """None leaves the quality to the user's settings, or to the codec's default, which is the best."""
     encoding, info = settings.encoding, source.info
-    if encoding.crf is not None or encoding.options.keys() & {"crf", "b", "qp"}:
+    if encoding.crf is not None or encoding.bitrate or encoding.options.keys() & {"crf", "b", "qp"}:
         return None
     # What is wrong with the input or the output is reported by those who read and write them.
     with suppress(StreamSRError, av.FFmpegError):
-        codec = choose_codec(container_for(Path(settings.output or "")), encoding, source.bits)
+        codec = choose_codec(container_for(Path(settings.output or "")), encoding, info, source.bits)
         if scale := crf_scale(codec):
             options = encoder_options(codec, Encoding(crf=round(scale.default + scale.halving)))
             with open_container(Path(settings.source), info.name) as container:

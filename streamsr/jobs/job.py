@@ -13,7 +13,14 @@ from streamsr.jobs.checkpoint import Checkpoint, restore
 from streamsr.jobs.default_crf import choose_crf
 from streamsr.jobs.resuming import Resume, Start, choose_start
 from streamsr.jobs.state import Record, State
-from streamsr.pipeline.build import build_run, open_output, open_run, source_access, with_default_output
+from streamsr.pipeline.build import (
+    build_run,
+    keeping_what_fits,
+    open_output,
+    open_run,
+    source_access,
+    with_default_output,
+)
 from streamsr.pipeline.run import Run
 from streamsr.pipeline.upscale_stage import UpscaleStage, check_components
 from streamsr.settings import Settings
@@ -83,6 +90,7 @@ def open_job(settings: Settings, *, resume: bool = False) -> Job:
 def open_resumable(settings: Settings, resume: Resume) -> ResumableJob:
     """Open the source and the output, and build the pipeline on their wrappers."""
     check_components(settings.upscaling)
+    settings = keeping_what_fits(settings)
     with ExitStack() as undo:
         source = open_source(Path(settings.source), settings.selection, access=source_access(settings))
         undo.callback(source.close)
@@ -113,7 +121,9 @@ def open_resumable(settings: Settings, resume: Resume) -> ResumableJob:
             _announce(state, record, checkpoint)
         run = build_run(settings, checkpoint.source, stage, checkpoint.sink)
         undo.pop_all()
-    return ResumableJob(run, state, start, checkpoint, can_split=source.seeks_quickly)
+    return ResumableJob(
+        run, state, start, checkpoint, can_split=source.seeks_quickly and checkpoint.packet_sink is not None
+    )
 
 
 def _left_nothing(state: State, record: Record) -> bool:

@@ -10,13 +10,17 @@ from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, Final
 
 import av
+from av.packet import PacketSideData, packet_sidedata_type_from_literal
 
 SUFFIX, PART_SUFFIX = ".segment", ".part"
-# Before each packet: pts, dts, duration, the time base as two numbers, whether it is a key frame, its size.
-_PACKET = struct.Struct(">qqqII?I")
+# Before each packet: pts, dts, duration, the time base as two numbers, flags, its size.
+_PACKET = struct.Struct(">qqqIIBI")
+_IS_KEY, _HAS_ALPHA = 1, 2
+# VP9's alpha is side data. It follows its packet, after its own size.
+_ALPHA: Final = "matroska_block_additional"
 _LENGTH = struct.Struct(">I")
 _NO_TIME = -(2**63)
 _BLOCK_BYTES = 1 << 20
@@ -52,12 +56,17 @@ class Segment:
     def packets(self) -> Iterator[av.Packet]:
         with self.path.open("rb") as file:
             while file.tell() < self.length:
-                pts, dts, duration, above, below, is_key, size = _PACKET.unpack(file.read(_PACKET.size))
+                pts, dts, duration, above, below, flags, size = _PACKET.unpack(file.read(_PACKET.size))
                 packet = av.Packet(size)
                 file.readinto(memoryview(packet))
                 packet.pts, packet.dts = (None if time == _NO_TIME else time for time in (pts, dts))
                 packet.duration, packet.time_base = duration, Fraction(above, below)
-                packet.is_keyframe = is_key
+                packet.is_keyframe = bool(flags & _IS_KEY)
+                if flags & _HAS_ALPHA:
+                    (size,) = _LENGTH.unpack(file.read(_LENGTH.size))
+                    alpha = PacketSideData(packet_sidedata_type_from_literal(_ALPHA), size)  # type: ignore[call-arg]
+                    file.readinto(memoryview(alpha))
+                    packet.set_sidedata(alpha)
                 yield packet
 
 
@@ -66,8 +75,10 @@ def pack(packets: Iterable[av.Packet]) -> bytes:
     for packet in packets:
         times = (_NO_TIME if time is None else time for time in (packet.pts, packet.dts))
         tick = Fraction(packet.time_base).as_integer_ratio()
-        pieces += [_PACKET.pack(*times, packet.duration or 0, *tick, packet.is_keyframe, packet.size)]
-        pieces += [bytes(packet)]
+        alpha = bytes(packet.get_sidedata(_ALPHA)) if packet.has_sidedata(_ALPHA) else b""
+        flags = _IS_KEY * packet.is_keyframe | _HAS_ALPHA * bool(alpha)
+        pieces += [_PACKET.pack(*times, packet.duration or 0, *tick, flags, packet.size), bytes(packet)]
+        pieces += [_LENGTH.pack(len(alpha)), alpha] if alpha else []
     return b"".join(pieces)
 
 

@@ -78,11 +78,3 @@ def siting_of(frame: av.VideoFrame, stream: VideoStream | None) -> Siting:
     if found := re.search(rb"\x55\xb7\x81([\1\2])\x55\xb8\x81([\1\2])", header.getvalue()):
         return "center" if found[1] == b"\2" else "topleft" if found[2] == b"\1" else "left"
     return "center" if frame.format.name.startswith("yuvj") else "left"
-
-
-def has_transparency(frame: av.VideoFrame, stream: VideoStream | None) -> bool:
-    if frame.format.has_palette or (stream is not None and stream.codec_context.name == "gif"):
-        # These have room for alpha whether or not they use it.
-        return bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255)
-    tags = {key.lower(): value for key, value in stream.metadata.items()} if stream is not None else {}
-    return tags.get("alpha_mode") == "1" or any(part.is_alpha for part in frame.format.components)

@@ -9,7 +9,7 @@ import numpy as np
 from PIL import Image, UnidentifiedImageError
 
 from streamsr.errors import InputError, StreamSRError
-from streamsr.limits import check_input_size
+from streamsr.limits import MAX_INPUT_LONG_SIDE, MAX_INPUT_SHORT_SIDE, check_input_size
 
 
 class NotAnImageError(InputError):
@@ -32,7 +32,8 @@ def open_image(
     except UnidentifiedImageError as error:
         raise NotAnImageError(f"{path} is not a JPEG, PNG, TIFF, WebP or BMP picture.") from error
     except Image.DecompressionBombError as error:
-        raise InputError(f"cannot read {path}: it has too many pixels. Reduce it.") from error
+        limit = "" if any_size else f", past the limit of {MAX_INPUT_LONG_SIDE}x{MAX_INPUT_SHORT_SIDE}"
+        raise InputError(f"cannot read {path}: it has too many pixels{limit}. Reduce it.") from error
     except (OSError, ValueError, SyntaxError) as error:
         cause = isinstance(error, OSError) and error.strerror
         cause = cause or f"the picture is damaged ({error})"

@@ -5,6 +5,7 @@ from fractions import Fraction
 from typing import Literal
 
 from streamsr.media.colour import LIMITED, Colour
+from streamsr.media.picture_info import PictureInfo
 
 _BT709 = Colour(matrix=1, range=LIMITED, primaries=1, transfer=1)
 
@@ -22,3 +23,5 @@ class SourceInfo:
     pixel_aspect: Fraction = Fraction(1)
     chroma_siting: Literal["left", "center", "topleft"] = "left"
     colour: Colour = _BT709
+    has_alpha: bool = False
+    picture: PictureInfo | None = None  # If the source is a picture or an animation.

@@ -18,7 +18,7 @@ from streamsr.pipeline.statistics import Statistics
 from streamsr.pipeline.upscale_stage import UpscaleStage, check_components, slow_components
 from streamsr.settings import Access, Encoding, Settings
 from streamsr.settings.groups import SINK_FLAGS
-from streamsr.sinks.file import can_use_bitrate, default_output, open_file_sink
+from streamsr.sinks.file import can_use_bitrate, default_output, held_by, open_file_sink
 from streamsr.sinks.push.destination import parse_destination
 from streamsr.sinks.sink import FileSink, OutputFile, Sink
 from streamsr.sources.locate import kind_of, open_source
@@ -34,6 +34,7 @@ def open_run(settings: Settings) -> Run:
         raise UsageError(f"say where the result should go: {SINK_FLAGS}.")
     if settings.viewers.push is not None:
         parse_destination(settings.viewers.push)
+    settings = keeping_what_fits(settings)
     with ExitStack() as undo:
         source = open_source(
             settings.source, settings.selection, access=source_access(settings), loop=settings.loop
@@ -95,11 +96,19 @@ def source_access(settings: Settings) -> Access:
     return settings.access if settings.access.server_key else replace(settings.access, key=None)
 
 
+def keeping_what_fits(settings: Settings) -> Settings:
+    """Tell the source what the output file can hold."""
+    if not settings.writes_file:
+        return settings
+    target = settings.output or default_output(Path(settings.source), 1, settings.encoding)
+    return replace(settings, selection=replace(settings.selection, keep=held_by(target, settings.encoding)))
+
+
 def with_default_output(settings: Settings, info: SourceInfo) -> Settings:
     if settings.output is not None or not settings.writes_file:
         return settings
     scale, _, _ = plan_size(info, settings.upscaling.scale, settings.upscaling.size)
-    return replace(settings, output=str(default_output(Path(settings.source), scale)))
+    return replace(settings, output=str(default_output(Path(settings.source), scale, settings.encoding)))
 
 
 def open_output(

@@ -6,6 +6,7 @@ from av.video.reformatter import VideoReformatter
 
 from streamsr.extension import registry
 from streamsr.extension.options import spec_name
+from streamsr.media.alpha import add_alpha, bleed, has_alpha
 from streamsr.media.geometry import plan_size
 from streamsr.media.planes import copy_tags, planes_of
 from streamsr.media.source_info import SourceInfo
@@ -51,6 +52,11 @@ class UpscaleStage:
         return self._upscaler.running
 
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
+        if has_alpha(frame.format):
+            return add_alpha(self._upscale(bleed(frame)), frame)
+        return self._upscale(frame)
+
+    def _upscale(self, frame: av.VideoFrame) -> av.VideoFrame:
         self._latest = frame
         large = self._upscaler(frame)
         if (large.width, large.height) == self.size:

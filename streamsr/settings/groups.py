@@ -60,6 +60,15 @@ class Upscaling:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Keep:
+    """What the output can hold, so that the source need not give it up. It follows from other settings."""
+
+    alpha: bool = False
+    profile: bool = False  # A picture's ICC profile.
+    rgb: bool = False  # Every colour of a picture, which takes frames of 16 bits.
+
+
+@dataclass(frozen=True, kw_only=True)
 class Selection:
     """Which part of a source to read. Times are seconds, as a player counts them."""
 
@@ -76,6 +85,7 @@ class Selection:
     deinterlace: Deinterlace = setting(
         "auto", choice(Deinterlace), "auto|on|off", "auto follows the source's flags."
     )
+    keep: Keep = field(default_factory=Keep)
 
     def __post_init__(self) -> None:
         if self.start is not None and not 0 <= self.start < math.inf:
@@ -179,7 +189,7 @@ class Settings:
 
     source: str = ""
     output: str | None = setting(
-        None, str, "FILE", "A video file, a folder for an image sequence, or - for y4m.", short="-o"
+        None, str, "FILE", "A video, a picture, a folder for an image sequence, or - for y4m.", short="-o"
     )
     overwrite: bool = switch("Replace files that exist.")
     realtime: bool = switch("Play a file as a camera would: drop late frames.")

@@ -1,8 +1,9 @@
-"""Chooses the sink for what the user named: a video file, a folder of pictures or a pipe."""
+"""Chooses the sink for what the user named: a video file, a picture, an image sequence or a pipe."""
 
 import logging
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -10,10 +11,12 @@ from streamsr.atomic import check_target
 from streamsr.errors import UsageError
 from streamsr.limits import check_output_size
 from streamsr.media.audio import AudioReader
-from streamsr.settings import Encoding
+from streamsr.settings import Encoding, Keep
 from streamsr.sinks.images import ImageSequenceSink
+from streamsr.sinks.picture.formats import picture_format, picture_suffix
 from streamsr.sinks.sink import OutputFile
-from streamsr.sinks.video.codecs import find_encoder, takes_bitrate
+from streamsr.sinks.video.codecs import find_encoder, holds_alpha, takes_bitrate
+from streamsr.sinks.video.containers import container_for
 from streamsr.sinks.video.file import VideoFileSink
 from streamsr.sinks.y4m import Y4mSink
 
@@ -63,6 +66,14 @@ def open_file_sink(
         sink = ImageSequenceSink(
             path, info, size, encoding, overwrite=overwrite, inputs=inputs, unfinished=unfinished
         )
+    elif kind := picture_format(path):
+        from streamsr.sinks.picture.file import PictureFileSink  # Pillow takes a while to load.
+
+        check_target(path, overwrite=overwrite, inputs=inputs)
+        bits = carry.bits if carry else 8
+        sink = PictureFileSink(
+            path, kind, info, size, encoding, bits=bits, overwrite=overwrite, unfinished=unfinished
+        )
     else:
         check_target(path, overwrite=overwrite, inputs=inputs)
         return VideoFileSink(
@@ -87,7 +98,10 @@ def can_use_bitrate(target: str | Path, encoding: Encoding) -> bool:
 
 
 def _is_video_file(target: str | Path) -> bool:
-    return not (target == "-" or Path(target).suffix.lower() == ".y4m" or names_a_folder(target))
+    path = Path(target)
+    return not (
+        target == "-" or path.suffix.lower() == ".y4m" or names_a_folder(target) or picture_format(path)
+    )
 
 
 def names_a_folder(target: str | Path) -> bool:
@@ -96,8 +110,29 @@ def names_a_folder(target: str | Path) -> bool:
     return path.suffix.lower() != ".y4m" and (is_bare or str(target).endswith(("/", os.sep)))
 
 
-def default_output(source: Path, scale: int) -> Path:
-    """NAME.x2.mp4, beside the input."""
+def held_by(target: str | Path, encoding: Encoding) -> Keep:
+    """What this output can hold. One that is wrong is left for `open_file_sink` to refuse."""
+    with suppress(UsageError):
+        if target != "-" and names_a_folder(target):
+            return Keep(alpha=holds_alpha(find_encoder(encoding.codec or "png"), "image2pipe", encoding))
+        if kind := picture_format(Path(target)):
+            return Keep(alpha="alpha" in kind.holds, profile="profile" in kind.holds, rgb=True)
+        container = container_for(Path(target))
+        codec = find_encoder(encoding.codec or container.video)
+        return Keep(alpha=holds_alpha(codec, container.format, encoding))
+    return Keep()
+
+
+def default_output(source: Path, scale: int, encoding: Encoding = Encoding()) -> Path:  # noqa: B008
+    """NAME.x2.mp4, beside the input. A picture stays one, unless a video encoder's settings are given."""
     if source.name in ("", ".."):
         source = source.resolve()
-    return source.parent / f"{source.name if source.is_dir() else source.stem}.x{scale}.mp4"
+    if os.path.isdir(source):  # noqa: PTH112 - It never raises.
+        return source.parent / f"{source.name}.x{scale}.mp4"
+    suffix = picture_suffix(source) if encoding == picture_encoding(encoding) else None
+    return source.parent / f"{source.stem}.x{scale}{suffix or '.mp4'}"
+
+
+def picture_encoding(encoding: Encoding) -> Encoding:
+    """Without all that only a video encoder takes."""
+    return Encoding(options={key: value for key, value in encoding.options.items() if key == "quality"})

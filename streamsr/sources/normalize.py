@@ -1,6 +1,5 @@
 """Turns any decoded frames into the upright, progressive, tagged YUV that a source promises."""
 
-import logging
 import struct
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -12,15 +11,14 @@ from av.video.stream import VideoStream
 
 from streamsr.errors import InputError, UsageError
 from streamsr.limits import check_input_size
-from streamsr.media.colour import FULL, Colour, colour_of, has_transparency, is_grey, siting_of
+from streamsr.media.colour import FULL, Colour, colour_of, is_grey, siting_of
 from streamsr.media.filter_chain import CAREFUL_SCALING, FilterChain, conversion
 from streamsr.media.planes import Layout, working_layout
 from streamsr.media.side_data import side_data
 from streamsr.media.source_info import SourceInfo
 from streamsr.settings import Selection
 from streamsr.sources.clock import Clock
-
-log = logging.getLogger(__name__)
+from streamsr.sources.transparency import Transparency
 
 # The frame rate of a source that does not state one.
 DEFAULT_RATE = Fraction(25)
@@ -74,7 +72,9 @@ class Normalizer:
         self._name, self._selection = name, selection
         self._decoder = stream.codec_context if stream else None
         self._rate = Fraction(rate) if rate else _nominal_rate(stream)
-        self._size, self._layout = kind.upright_size, _yuv_layout(first.format)
+        with _converting(kind, name):
+            self._alpha = Transparency(first, stream, name=name, keep=selection.keep.alpha)
+        self._size, self._layout = kind.upright_size, self._alpha.layout(_yuv_layout(first.format))
         self._colour = kind.colour.as_yuv()
         self._began_interlaced = self._is_deinterlacing = kind.deinterlace
         self._first_coded_aspect = self._coded_aspect() or 1
@@ -91,10 +91,8 @@ class Normalizer:
             pixel_aspect=1 / aspect if kind.is_sideways else aspect,
             chroma_siting=siting_of(first, stream),
             colour=self._colour,
+            has_alpha=self._alpha.is_kept,
         )
-        with _converting(kind, name):
-            if has_transparency(first, stream):
-                log.warning("%s has an alpha channel, which is dropped.", name)
 
     def normalize(self, frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
         """One frame for each, or two for an interlaced one, which come a frame late."""
@@ -179,7 +177,7 @@ class Normalizer:
             frame.pts = self._last_pts = pts
             frame.time_base = time_base
             self._colour.tag(frame)
-        return frames
+        return list(map(self._alpha.apply, frames))
 
 
 def _kind_of(frame: av.VideoFrame, selection: Selection, *, was_deinterlacing: bool) -> _Kind:

@@ -60,6 +60,7 @@ def test_the_users_rate_control_decides(web, tmp_path):
     assert x264_crf(upscale_file(web, tmp_path / "a.mp4", crf=9, **QUICK).path) == 9
     path = upscale_file(web, tmp_path / "b.mp4", encoder_options=["b=200k"], **QUICK).path
     assert b"rc=abr" in path.read_bytes()
+    assert b"bitrate=300" in upscale_file(web, tmp_path / "c.mp4", bitrate="300k", **QUICK).path.read_bytes()
 
 
 def test_a_long_video_is_not_judged_by_its_black_opening(web, tmp_path, monkeypatch):

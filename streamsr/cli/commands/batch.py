@@ -25,7 +25,9 @@ from streamsr.settings import Encoding, Selection, Settings, Upscaling
     },
 )
 def command(
-    inputs: Annotated[list[Path], typer.Argument(metavar="INPUT", help="Videos, and folders of them.")],
+    inputs: Annotated[
+        list[Path], typer.Argument(metavar="INPUT", help="Videos, pictures, and folders of them.")
+    ],
     *,
     output: Annotated[Path, flag("--output -o", "FOLDER", "Where the results go.")],
     workers: Annotated[

@@ -10,7 +10,7 @@ from streamsr.cli.flags import Quiet, Stats, flag, with_settings
 from streamsr.settings import Access, Encoding, Selection, Settings, Upscaling, Viewers
 
 _SOURCE_HELP = (
-    "A video file, an image sequence, - for a pipe, camera:0, "
+    "A video, a picture, an image sequence, - for a pipe, camera:0, "
     "or an rtsp://, http(s)://, zmq+tcp:// or zmq+hub:// address."
 )
 
@@ -39,7 +39,7 @@ def command(
     """Upscale a file, a camera or a stream.
 
     -o, --preview, --virtual-camera, --push and --publish combine freely. With none of them, the result is
-    NAME.x2.mp4 beside the input. Ctrl-C is the normal end of a live run.
+    NAME.x2.mp4 beside the input, and a picture stays a picture. Ctrl-C is the normal end of a live run.
     """
     if quiet:
         be_quiet()

@@ -10,7 +10,9 @@ from streamsr.errors import StreamSRError
 from streamsr.jobs.batch.inputs import Item
 from streamsr.jobs.job import open_resumable
 from streamsr.jobs.state import State
-from streamsr.settings import Settings
+from streamsr.settings import Encoding, Settings
+from streamsr.sinks.file import picture_encoding
+from streamsr.sinks.picture.formats import picture_format
 from streamsr.sinks.unfinished import resume_folder, writing
 
 
@@ -31,7 +33,11 @@ class Batch:
     def settings_for(self, item: Item) -> Settings:
         with writing(item.output.parent):
             item.output.parent.mkdir(parents=True, exist_ok=True)
-        return replace(self._settings, source=_as_file(item.source), output=_as_file(item.output))
+        settings = replace(self._settings, source=_as_file(item.source), output=_as_file(item.output))
+        if kind := picture_format(item.output):  # The encoder's settings are for the videos.
+            encoding = picture_encoding(settings.encoding) if "quality" in kind.holds else Encoding()
+            return replace(settings, encoding=encoding)
+        return settings
 
     @contextmanager
     def about(self, item: Item) -> Iterator[None]:

@@ -1,4 +1,4 @@
-"""Finds the videos of a batch, and names their outputs."""
+"""Finds the videos and pictures of a batch, and names their outputs."""
 
 import os
 import re
@@ -10,8 +10,10 @@ from pathlib import Path
 from typing import Literal
 
 from streamsr.errors import StreamSRError, UsageError
+from streamsr.sinks.picture.formats import picture_suffix
 from streamsr.sinks.video.containers import container_for
 from streamsr.sources.file.opening import choose_video, is_cover, open_container
+from streamsr.sources.file.picture_header import read_header
 
 Status = Literal["waiting", "upscaled", "already done", "not video", "failed"]
 
@@ -20,7 +22,7 @@ _VIDEO_SUFFIXES = (
     ".3g2 .3gp .asf .avi .divx .dv .f4v .flv .h264 .hevc .m2ts .m2v .m4v .mkv .mov .mp4 .mpeg .mpg .mts .mxf "
     ".nut .ogv .rm .rmvb .ts .vob .webm .wmv .y4m"
 )
-_PICTURE_SUFFIXES = (".avif", ".heic", ".heif", ".ico")  # FFmpeg reads these as it does a video.
+_PICTURE_SUFFIXES = (".heic", ".heif", ".ico")  # FFmpeg reads parts of these as a video.
 _KEPT_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm")
 _OUR_WORK = re.compile(r".*\.unfinished(-\d+)?(\.\w+)?|.*\.resume")
 
@@ -51,10 +53,10 @@ def find_items(inputs: Sequence[Path], folder: Path, container: str | None) -> l
         for source in _files_under(given, folder):
             name = Path(source.name) if source == given else source.relative_to(given)
             usual = name.suffix if name.suffix.lower() in _KEPT_SUFFIXES else ".mp4"
-            output = folder / name.parent / (name.stem + (suffix or usual))
+            output = folder / name.parent / (name.stem + (picture_suffix(name) or suffix or usual))
             items.setdefault((_real(source), output), Item(source, output))
     for item in items.values():
-        _examine(item)
+        _examine(item, suffix)
     _refuse_collisions([item for item in items.values() if item.status == "waiting"])
     return list(items.values())
 
@@ -75,7 +77,8 @@ def _files_under(given: Path, outputs: Path) -> Iterator[Path]:
             yield from _files_under(path, outputs)
 
 
-def _examine(item: Item) -> None:
+def _examine(item: Item, container: str | None) -> None:
+    """An animation becomes a video if the suffix of a `container` is given."""
     path, suffix = item.source, item.source.suffix.lower()
     item.status = "not video"
     try:
@@ -88,17 +91,23 @@ def _examine(item: Item) -> None:
     except OSError as error:
         item.status, item.reason = "failed", f"cannot read {path}: {error.strerror}."
         return
+    is_picture = picture_suffix(path) is not None
     try:
+        if header := read_header(path):
+            item.status = "waiting"
+            if container and header.info.is_animated:
+                item.output = item.output.with_suffix(container)
+            return
         with closing(open_container(path, str(path))) as file:
-            is_picture = file.format.name.endswith("_pipe") or file.format.name == "image2"
-            if is_picture or (file.streams.audio and all(map(is_cover, file.streams.video))):
+            is_stray = not is_picture and (file.format.name.endswith("_pipe") or file.format.name == "image2")
+            if is_stray or (file.streams.audio and all(map(is_cover, file.streams.video))):
                 return
             if file.streams.video:
                 item.status = "waiting"
             choose_video(file, number=None, name=str(path))
             item.seconds = (file.duration or 0) / 1e6
     except StreamSRError as error:
-        if item.status == "waiting" or suffix in _VIDEO_SUFFIXES.split():
+        if item.status == "waiting" or is_picture or suffix in _VIDEO_SUFFIXES.split():
             item.fail(error)
 
 

@@ -39,7 +39,7 @@ def make_segments(settings: Settings, record: Record, first: int, until: int | N
         av.open(io.BytesIO(), "w", format=kind.format) as unwritten,
     ):
         stage = UpscaleStage(settings.upscaling, source.info)
-        codec = choose_codec(kind, settings.encoding, source.bits)
+        codec = choose_codec(kind, settings.encoding, source.info, source.bits)
         encoder = VideoEncoder(unwritten, codec, source.info, stage.size, record.encoding(settings.encoding))
         encoder.open(source.first_frame, source.first_frame)
         part = SegmentSource(source, record.segment_seconds, stage, first=first, until=until)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import av
 
 from streamsr.errors import UsageError
+from streamsr.media.alpha import has_alpha
 from streamsr.media.planes import working_layout
 from streamsr.settings import Encoding
 
@@ -50,6 +51,15 @@ _FIXED_QUANTISER = {"flags": "+qscale", "global_quality": "236", "qmin": "2", "q
 _OTHER_OPTIONS = {
     **dict.fromkeys(("mjpeg", "mpeg4", "mpeg2video", "mpeg1video"), _FIXED_QUANTISER),
     "png": {"compression_level": "3", "pred": "up"},
+}
+# The pixel formats for frames with alpha, of 8 bits and of more. None leaves the frames' own.
+_WITH_ALPHA = {
+    "libvpx-vp9": ("yuva420p", "yuva420p"),
+    "prores_ks": ("yuva444p10le", "yuva444p10le"),
+    "ffv1": (None, None),
+    "qtrle": ("argb", "argb"),
+    "png": ("rgba", "rgba64be"),
+    "tiff": ("rgba", "rgba64le"),
 }
 _ALIASES = {
     **dict.fromkeys(("h264", "h.264", "x264", "avc"), "libx264"),
@@ -130,6 +140,14 @@ def add_parameters(options: dict[str, str], key: str, parameters: str) -> None:
     options[key] = ":".join(filter(None, (parameters, options.get(key))))
 
 
+def holds_alpha(codec: av.Codec, muxer: str, encoding: Encoding) -> bool:
+    if codec.name == "libvpx-vp9" and muxer not in ("webm", "matroska"):
+        return False  # Its alpha is a second bitstream, for which only Matroska has a place.
+    if wanted := encoding.options.get("pix_fmt"):
+        return wanted in av.video.format.names and has_alpha(av.VideoFormat(wanted))
+    return codec.name in _WITH_ALPHA
+
+
 def pixel_format(codec: av.Codec, given: str, encoding: Encoding) -> str:
     """The format to encode frames of the format `given` in."""
     offered = [pixels.name for pixels in codec.video_formats or ()]
@@ -140,7 +158,9 @@ def pixel_format(codec: av.Codec, given: str, encoding: Encoding) -> str:
     is_deep = working_layout(given).bits > 8
     same = given.replace("yuvj", "yuv")
     preferred = [same]
-    if codec.name in _DEFAULTS or codec.name.startswith(("h264", "hevc", "av1", "mpeg")):
+    if codec.name in _WITH_ALPHA and has_alpha(av.VideoFormat(given)):
+        preferred = [_WITH_ALPHA[codec.name][is_deep] or same]
+    elif codec.name in _DEFAULTS or codec.name.startswith(("h264", "hevc", "av1", "mpeg")):
         preferred = ["yuv420p10le", "p010le"] * is_deep + ["yuv420p", "nv12"]
     elif codec.name == "mjpeg":
         preferred = [same.replace("yuv", "yuvj")[:8]]

@@ -74,6 +74,6 @@ def container_for(path: Path) -> Container:
     if path.suffix.lower() not in _BY_SUFFIX:
         raise UsageError(
             f"cannot write {path}: the name must end in {', '.join(_BY_SUFFIX)} or .y4m, "
-            "or in / for a folder of pictures."
+            "in a picture's suffix such as .png or .gif, or in / for a folder of pictures."
         )
     return _BY_SUFFIX[path.suffix.lower()]

@@ -44,7 +44,7 @@ class VideoFileSink:
         self.kept: Path | None = None
         self._path, self._overwrite, self._recording = path, overwrite, recording
         kind = container_for(path)
-        codec = choose_codec(kind, encoding, carry.bits if carry else 8)
+        codec = choose_codec(kind, encoding, info, carry.bits if carry else 8)
         check_encoding(kind, codec, info, size, encoding)
         self._has_begun = self._has_failed = False
         with writing(path), ExitStack() as undo:
@@ -132,8 +132,9 @@ class VideoFileSink:
                 self._muxer.write(packet)
 
 
-def choose_codec(kind: Container, encoding: Encoding, bits: int) -> av.Codec:
-    return find_encoder(encoding.codec or (kind.deep_video if kind.deep_video and bits > 8 else kind.video))
+def choose_codec(kind: Container, encoding: Encoding, info: "SourceInfo", bits: int) -> av.Codec:
+    deep_video = kind.deep_video if bits > 8 and not info.has_alpha else None  # It holds no alpha.
+    return find_encoder(encoding.codec or deep_video or kind.video)
 
 
 def check_encoding(

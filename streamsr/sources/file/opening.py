@@ -13,6 +13,7 @@ from av.video.stream import VideoStream
 
 from streamsr.errors import InputError, UsageError
 from streamsr.limits import MAX_INPUT_LONG_SIDE, MAX_INPUT_SHORT_SIDE, check_input_size
+from streamsr.media.picture_info import BROWSER_DELAY
 from streamsr.media.pyav import open_input
 
 # Decoders refuse a larger frame before they allocate it. The margin is for their padding.
@@ -25,6 +26,7 @@ _FILE_OPTIONS = {
     "live_start_index": "0",  # A playlist with no end mark is read from its start, and not waited for.
     "m3u8_hold_counters": "2",
 }
+_NO_DELAY_IN_APNG = {"default_fps": str(1 / BROWSER_DELAY)}
 _POLL_SECONDS = 0.1
 _UNLIMITED = 2**60
 
@@ -72,7 +74,7 @@ def _open(
 ) -> InputContainer:
     address = given if isinstance(given, Pipe) else f"file:{given.absolute()}"
     try:
-        container = open_input(address, options, decoder_options=decoder_options)
+        container = open_input(address, options | _NO_DELAY_IN_APNG, decoder_options=decoder_options)
     except (av.FFmpegError, OSError, ValueError) as error:
         raise InputError(_why_unreadable(given, name, error)) from error
     return as_video_file(container, name)

@@ -8,6 +8,7 @@ import av
 from av.video.stream import VideoStream
 
 from streamsr.media.passthrough import PassthroughStreams
+from streamsr.media.picture_info import PictureInfo
 
 
 class Reader(Protocol):
@@ -22,6 +23,17 @@ class Reader(Protocol):
 
     @property
     def duration(self) -> float | None: ...
+
+    @property
+    def count(self) -> int | None:
+        """Of the frames in the whole file."""
+
+    @property
+    def rate(self) -> Fraction | None:
+        """The nominal frame rate, where it is not the stream's."""
+
+    @property
+    def picture(self) -> PictureInfo | None: ...
 
     @property
     def seeks_quickly(self) -> bool: ...

@@ -32,7 +32,7 @@ _SUFFIXES = {
 class SequenceReader:
     """A `Reader` of the images in a folder, in the order of their numbers. They have no other streams."""
 
-    stream = None
+    stream = picture = count = rate = None
     truncated_at = None
     zero = Fraction(0)
     seeks_quickly = True

@@ -20,6 +20,7 @@ from streamsr.settings import Selection
 from streamsr.sources.file.audio import open_file_audio
 from streamsr.sources.file.inputs import Input
 from streamsr.sources.file.opening import undecodable
+from streamsr.sources.file.picture_header import read_header
 from streamsr.sources.file.reader import Reader
 from streamsr.sources.file.sequence_reader import SequenceReader
 from streamsr.sources.file.video_reader import VideoReader
@@ -57,14 +58,18 @@ class FileSource:
             if first is None:
                 path = given.path if given.can_reopen else None
                 raise undecodable(path, number=selection.stream, name=given.name)
-            self._normalizer = Normalizer(first, name=given.name, selection=selection, stream=reader.stream)
+            self._normalizer = Normalizer(
+                first, name=given.name, selection=selection, stream=reader.stream, rate=reader.rate
+            )
             self._selected = self._select(self._normalizer.normalize(chain([first], decoded)))
             self.first_frame = next(self._selected)
             self._next: av.VideoFrame | None = self.first_frame
             self.bits = working_layout(self.first_frame.format.name).bits
             self.start = _opening_time(start, frame_time(self.first_frame), selection)
             info = self._normalizer.info
-            self.info = replace(info, frames=_estimate_frames(reader, info.rate, selection))
+            self.info = replace(
+                info, picture=reader.picture, frames=_estimate_frames(reader, info.rate, selection)
+            )
             self._opened = opened.pop_all()
 
     @property
@@ -198,6 +203,10 @@ def open_file(given: Input, selection: Selection) -> FileSource:
 def _open_reader(given: Input, selection: Selection) -> Reader:
     if given.path is not None and given.path.is_dir():
         return SequenceReader(given.path, selection)
+    if given.path is not None and given.can_reopen and (header := read_header(given.path)):
+        from streamsr.sources.file.picture_reader import PictureReader  # Pillow takes a while to load.
+
+        return PictureReader(given, header, selection)
     return VideoReader(given, selection)
 
 
@@ -210,8 +219,8 @@ def _opening_time(start: Fraction, first_frame: Fraction, selection: Selection) 
 
 def _estimate_frames(reader: Reader, nominal_rate: Fraction, selection: Selection) -> int | None:
     whole, stream, rate = reader.duration, reader.stream, float(nominal_rate)
-    if whole and stream and stream.frames and nominal_rate < 1.5 * (stream.guessed_rate or rate):
-        rate = stream.frames / whole  # The mean, which is right for a variable frame rate too.
+    if whole and reader.count and nominal_rate < 1.5 * ((stream and stream.guessed_rate) or rate):
+        rate = reader.count / whole  # The mean, which is right for a variable frame rate too.
     lengths = (whole and whole - (selection.start or 0), selection.duration)
     seconds = min((length for length in lengths if length), default=None)
     return max(1, round(seconds * rate)) if seconds else None

@@ -13,9 +13,11 @@ from streamsr.errors import UsageError
 from streamsr.media.passthrough import PassthroughStreams
 from streamsr.settings import Selection
 from streamsr.sources.file.backlog import Backlog
+from streamsr.sources.file.delays import retimed
 from streamsr.sources.file.demuxer import Demuxer, length_of, time_of
 from streamsr.sources.file.inputs import Input
 from streamsr.sources.file.opening import choose_video, is_cover, open_all_streams
+from streamsr.sources.transparency import decoder_of, is_animation
 
 # Seconds decoded before the start: open GOPs and the deinterlacer need the frames just before it.
 _PREROLL = 0.5
@@ -33,13 +35,20 @@ _PASSED_THROUGH = ("audio", "subtitle")
 class VideoReader:
     """A `Reader` of one video stream in a container."""
 
+    picture = rate = None
+
     def __init__(self, given: Input, selection: Selection) -> None:
         self._input, self._number = given, selection.stream
         self._container, self.stream, self._demuxer = _open(given, selection.stream)
+        self._decoder = decoder_of(self.stream)
         self.zero = Fraction(self._container.start_time or 0, av.time_base)
         self.has_audio_or_subtitles = any(s.type in _PASSED_THROUGH for s in self._container.streams)
         self.truncated_at: float | None = None
-        self._from = float(self.zero) + selection.start - _PREROLL if selection.start else None
+        self._from = (
+            float(self.zero) + selection.start - _PREROLL
+            if selection.start and not is_animation(self.stream)
+            else None
+        )
         self._backlog = None if given.can_reopen else Backlog()
         self._backlog_is_wanted = False
         self._covers: dict[int, av.Packet] = {}
@@ -48,6 +57,10 @@ class VideoReader:
     @property
     def damaged(self) -> int:
         return self._bad_frames + self._demuxer.errors
+
+    @property
+    def count(self) -> int | None:
+        return self.stream.frames
 
     @property
     def seeks_quickly(self) -> bool:
@@ -60,6 +73,9 @@ class VideoReader:
         return self._container.duration / av.time_base if self._container.duration else None
 
     def frames(self) -> Iterator[av.VideoFrame]:
+        if is_animation(self.stream):
+            yield from retimed(self._decoded())
+            return
         previous, suspect = None, None
         for frame in self._decoded():
             time = frame.time
@@ -124,7 +140,7 @@ class VideoReader:
 
     def _decode(self, packet: av.Packet | None) -> list[av.VideoFrame]:
         try:
-            frames = self.stream.codec_context.decode(packet)
+            frames = self._decoder.decode(packet)
         except av.FFmpegError:
             self._bad_frames += 1
             return []
@@ -182,6 +198,7 @@ class VideoReader:
         if self._input.can_reopen:
             self._container.close()
             self._container, self.stream, self._demuxer = _open(self._input, self._number)
+            self._decoder = decoder_of(self.stream)
             return
         with suppress(av.FFmpegError):  # A server that cannot seek has not moved.
             self._container.seek(self.stream.start_time or 0, stream=self.stream)

@@ -44,13 +44,13 @@ def test_a_batch_keeps_paths_skips_the_rest_and_names_its_failures(four_seconds,
     hidden = os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}
     run = streamsr("batch", "in", "gone.mkv", "-o", "in/big", "--method", "lanczos", cwd=tmp_path, env=hidden)
     said = [line for line in run.stderr.splitlines() if not line.startswith("import time")]
-    assert run.returncode == 1 and said[-1] == "streamsr: 2 upscaled, 3 not video, 2 failed.", said
+    assert run.returncode == 1 and said[-1] == "streamsr: 3 upscaled, 2 not video, 2 failed.", said
     assert "bad\\x1b.mp4 is truncated" in said[-3] and said[-2].split()[:2] == ["failed", "gone.mkv"]
     assert "distributed" not in run.stderr
-    assert names(tmp_path / "in" / "big") == ["old.mp4", "trip", "trip/z [1].MOV"]
+    assert names(tmp_path / "in" / "big") == ["old.mp4", "photo.jpg", "trip", "trip/z [1].MOV"]
     assert len(decode(tmp_path / "in" / "big" / "trip" / "z [1].MOV")) == 100
     again = Batch(find_items([tmp_path / "in"], tmp_path / "in" / "big", None), SETTINGS)
-    assert [item.status for item in again.items].count("already done") == 2 and not again.waiting()
+    assert [item.status for item in again.items].count("already done") == 3 and not again.waiting()
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,1 @@
+"""One picture or an animation as the output."""
