@@ -4,8 +4,11 @@ steady    640x360 at 30 fps to one subscriber: drops, latency, and whether both 
 crowd     the same to eight subscribers, one of which never reads, and a stalled preview tab
 overload  a source three times as fast as the method: latency in processing times
 webcam    640x480 and 1280x720 Motion JPEG at 30 fps to one subscriber, with no flags: what ran and dropped
+camera    the virtual camera's cost, with a simulated v4l2loopback device
+push      to MediaMTX over RTSP and RTMP, with audio: drops, and the delay to a player
+audio     a small IP camera, recorded and pushed: how far audio strays, and whether memory stays flat
 
-The ten-minute soak is: live.py steady --seconds 600
+The ten-minute soaks are: live.py steady audio --seconds 600
 """
 
 import argparse
@@ -29,9 +32,8 @@ import psutil
 import zmq
 import zmq.asyncio
 from clips import load_frames, sample_clip, write_clip
+from live_sinks import CLIP_FRAMES, RATE, audio, camera, push
 
-RATE = 30
-CLIP_FRAMES = 120
 WEBCAM_SIZES = ((640, 480), (1280, 720))
 
 
@@ -189,16 +191,18 @@ def webcam(footage: Path, folder: Path, method: str, seconds: float) -> None:
 
 
 def main() -> None:
-    scenarios = {scenario.__name__: scenario for scenario in (steady, crowd, overload)}
+    scenarios = {scenario.__name__: scenario for scenario in (steady, crowd, overload, camera, push, audio)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("scenario", nargs="?", choices=[*scenarios, "webcam"], help="by default, all")
+    parser.add_argument("scenarios", nargs="*", metavar="SCENARIO", help="by default, all")
     parser.add_argument("--seconds", type=float, default=10, help="the length of each run")
     parser.add_argument("--method", help="by default robust, and auto for webcam")
     parser.add_argument("--footage", type=Path, default=sample_clip("bigbuckbunny"), help="any video")
     arguments = parser.parse_args()
+    if unknown := set(arguments.scenarios) - {*scenarios, "webcam"}:
+        parser.error(f"there is no scenario {unknown.pop()}")
     with tempfile.TemporaryDirectory() as folder:
         clip = camera_clip(arguments.footage, Path(folder, "camera.y4m"), RATE)
-        for name in [arguments.scenario] if arguments.scenario else [*scenarios, "webcam"]:
+        for name in arguments.scenarios or [*scenarios, "webcam"]:
             psutil.cpu_times_percent()
             if name == "webcam":
                 webcam(arguments.footage, Path(folder), arguments.method or "auto", arguments.seconds)

@@ -20,7 +20,7 @@ _MOST_BACKLOG = 1
 # The pause between attempts to reconnect doubles from the first to the last, in seconds.
 _FIRST_PAUSE, _LAST_PAUSE = 0.25, 4.0
 # Servers drop a silent publisher, so a connection that waited this many seconds for a frame is renewed.
-_MOST_IDLE = 5
+_MOST_IDLE = 8
 # How many seconds closing waits for the last packets to leave.
 _LINGER = 1.5
 
