@@ -8,6 +8,7 @@ Three rules let all other code run on both:
   and a false one where 18 returns None.
 """
 
+import io
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -51,6 +52,20 @@ def chapters_of(container: InputContainer) -> list[Any]:
     for chapter in chapters:
         _mend(chapter["metadata"])
     return chapters
+
+
+def has_hidden_streams(container: InputContainer) -> bool:
+    """Whether streams appeared after it was opened, which PyAV skips. Ask once all packets have been read."""
+    # PyAV tells their number only by whether it accepts a stream with the next index.
+    with av.open(io.BytesIO(), "w", format="null") as unwritten:
+        *_, next_one = (unwritten.add_mux_stream("rawvideo") for _ in range(len(container.streams) + 1))
+        try:
+            next(container.demux(next_one), None)
+        except IndexError:
+            pass
+        except (ValueError, av.FFmpegError, OSError):
+            return False
+    return True
 
 
 def open_codec(context: av.CodecContext, options: Mapping[str, str]) -> set[str]:

@@ -6,6 +6,7 @@ import shutil
 from contextlib import closing
 from pathlib import Path
 
+import av
 import pytest
 
 import streamsr
@@ -43,6 +44,21 @@ def test_the_sample_of_version_1_is_resumed(tmp_path):
     assert names(tmp_path) == ["in.y4m", "out.mkv"]
     levels = [(frame.time, frame.to_ndarray()[0, 0]) for frame in decode(target)]
     assert levels == [(n, 20 + 10 * n) for n in range(14)]
+
+
+def test_the_sample_of_version_2_is_resumed_with_its_crf_and_alpha(tmp_path):
+    shutil.copytree(SAMPLE.with_name("resume-v2"), tmp_path, dirs_exist_ok=True)
+    source, target = tmp_path / "in.webm", tmp_path / "out.webm"
+    os.utime(source, (1_700_000_000, 1_700_000_000))
+    with closing(open_job(settings_for(source, target, codec=None), resume=True)) as job:
+        assert (job.restored, job.record.crf) == (10, 20)
+        job.execute()
+    assert names(tmp_path) == ["in.webm", "out.webm"]
+    with av.open(target) as container:
+        decoder = av.CodecContext.create("libvpx-vp9", "r")
+        frames = [frame for packet in container.demux() for frame in decoder.decode(packet)]
+    opacity = [int(frame.to_ndarray(format="rgba")[0, 0, 3]) for frame in frames]
+    assert opacity == pytest.approx([20 + 10 * n for n in range(14)], abs=3)
 
 
 @pytest.mark.parametrize(

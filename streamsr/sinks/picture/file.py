@@ -8,6 +8,7 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+import cv2
 import numpy as np
 
 from streamsr.atomic import give_final_name
@@ -28,6 +29,7 @@ from streamsr.sinks.picture.webp import AnimatedWebp, write_webp
 from streamsr.sinks.picture.writer import AnimationWriter, Pixels, Target
 from streamsr.sinks.sink import Delivery
 from streamsr.sinks.unfinished import claim_unfinished, writing
+from streamsr.sinks.video.hdr import carry_side_data
 
 log = logging.getLogger(__name__)
 
@@ -91,6 +93,7 @@ class PictureFileSink:
         self._until = self._milliseconds(time + (frame.duration * tick or 1 / self._info.rate))
         with writing(self._path):
             if self._waiting is None:
+                carry_side_data(delivery.original, self._kind.title, {})
                 self._waiting = self._pixels(frame)
             elif begins - self._since <= 1000 * TOO_SHORT_DELAY:
                 self._dropped += 1
@@ -155,10 +158,10 @@ class PictureFileSink:
         (converted,) = self._to_rgb.push(frame)
         picture = self._target.picture
         channels = ([1] if picture.is_grey else [0, 1, 2]) + [3] * has_alpha(frame.format)
-        pixels = converted.to_ndarray().take(channels, axis=2)
-        if pixels.dtype == np.uint8 or picture.is_deep:
-            return pixels
-        return ((pixels + np.uint32(128)) // 257).astype(np.uint8)
+        pixels: Pixels = converted.to_ndarray()
+        if pixels.dtype != np.uint8 and not picture.is_deep:
+            pixels = cv2.convertScaleAbs(pixels, alpha=1 / 257)  # It rounds, and needs no wider copy.
+        return pixels.take(channels, axis=2)
 
     def _steps(self, frame: av.VideoFrame) -> list[str]:
         is_square = (frame.width, frame.height) == self.size

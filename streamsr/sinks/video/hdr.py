@@ -20,6 +20,7 @@ _NEVER_KEPT = {
     "A53_CC": "closed captions inside the video",
     "DOVI_METADATA": "Dolby Vision metadata",
     "DYNAMIC_HDR_PLUS": "HDR10+ metadata",
+    "ICC_PROFILE": "the ICC colour profile",
     "SPHERICAL": "the 360° projection",
     "STEREO3D": "the stereo 3D layout",
 }

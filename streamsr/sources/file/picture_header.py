@@ -25,6 +25,7 @@ class PictureHeader:
     orientation: int  # As in EXIF.
     is_cmyk: bool
     pages: int  # Of a TIFF file.
+    stated_frames: int  # Of an animated PNG, and otherwise 0.
 
 
 def read_header(path: Path) -> PictureHeader | None:
@@ -53,12 +54,14 @@ def _header_of(image: "Image.Image", path: Path) -> PictureHeader:
     kind, plays = str(image.format), image.info.get("loop", 0)
     if kind == "GIF":  # It counts the repeats.
         plays = 1 if "loop" not in image.info else plays and plays + 1
-    chunks, bits = {}, max(getattr(image, "tag_v2", {}).get(_BITS_PER_SAMPLE, [8]))
+    chunks, stated_frames = {}, 0
+    bits = max(getattr(image, "tag_v2", {}).get(_BITS_PER_SAMPLE, [8]))
     is_grey = image.mode in ("1", "L", "LA", "F") or image.mode.startswith("I")
     if kind == "PNG":
         with path.open("rb") as file:
-            chunks = dict(read_chunks(file, (b"IHDR", *_PNG_COLOUR)))
+            chunks = dict(read_chunks(file, (b"IHDR", b"acTL", *_PNG_COLOUR)))
         bits, colour_type = chunks.pop(b"IHDR")[8:10]
+        stated_frames = int.from_bytes(chunks.pop(b"acTL", b"")[:4])
         is_grey = not colour_type & 2
     orientation, exif = _exif_of(image)
     info = PictureInfo(
@@ -74,7 +77,12 @@ def _header_of(image: "Image.Image", path: Path) -> PictureHeader:
     )
     pages = getattr(image, "n_frames", 1) if kind == "TIFF" else 1
     return PictureHeader(
-        info=info, format=kind, orientation=orientation, is_cmyk=image.mode == "CMYK", pages=pages
+        info=info,
+        format=kind,
+        orientation=orientation,
+        is_cmyk=image.mode == "CMYK",
+        pages=pages,
+        stated_frames=stated_frames,
     )
 
 

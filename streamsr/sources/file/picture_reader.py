@@ -71,6 +71,8 @@ class PictureReader:
             delays.append(delay)
             self._has_alpha |= bool(pixels[..., 3].min() < np.iinfo(pixels.dtype).max)
         self.count, self.duration, self.rate = len(delays), float(sum(delays)), _rate_of(delays)
+        if self.count < header.stated_frames:
+            self.truncated_at = self.duration
 
     def frames(self) -> Iterator[av.VideoFrame]:
         time = Fraction(0)
@@ -108,7 +110,7 @@ class PictureReader:
                     self._upright(pixels),
                     frame.duration * Fraction(frame.time_base or 0) or 1 / DEFAULT_RATE,
                 )
-            self.damaged, self.truncated_at = reader.damaged, reader.truncated_at
+            self.damaged = reader.damaged
 
     def _by_pillow(self) -> Iterator[tuple[Pixels, Fraction]]:
         time = Fraction(0)

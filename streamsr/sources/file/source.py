@@ -12,7 +12,7 @@ from typing import Self
 
 import av
 
-from streamsr.errors import UsageError
+from streamsr.errors import InputError, UsageError
 from streamsr.media.audio import AudioReader
 from streamsr.media.passthrough import PassthroughStreams
 from streamsr.media.planes import working_layout
@@ -55,6 +55,10 @@ class FileSource:
             self.end = start + _exact(selection.duration) if selection.duration else None
             decoded = reader.frames()
             first = next(decoded, None)
+            if first is None and reader.stream and reader.stream.codec_context.name == "webp":
+                raise InputError(
+                    f"{given.name} is a damaged or animated WebP. Save it as a file, and name that."
+                )
             if first is None:
                 path = given.path if given.can_reopen else None
                 raise undecodable(path, number=selection.stream, name=given.name)

@@ -1,5 +1,6 @@
 """Decodes the video of a file or a pipe."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import suppress
 from fractions import Fraction
@@ -11,6 +12,7 @@ from av.video.stream import VideoStream
 
 from streamsr.errors import UsageError
 from streamsr.media.passthrough import PassthroughStreams
+from streamsr.media.pyav import has_hidden_streams
 from streamsr.settings import Selection
 from streamsr.sources.file.backlog import Backlog
 from streamsr.sources.file.delays import retimed
@@ -18,6 +20,8 @@ from streamsr.sources.file.demuxer import Demuxer, length_of, time_of
 from streamsr.sources.file.inputs import Input
 from streamsr.sources.file.opening import choose_video, is_cover, open_all_streams
 from streamsr.sources.transparency import decoder_of, is_animation
+
+log = logging.getLogger(__name__)
 
 # Seconds decoded before the start: open GOPs and the deinterlacer need the frames just before it.
 _PREROLL = 0.5
@@ -133,6 +137,9 @@ class VideoReader:
         for packet in self._video_packets() if self._from is None else self._packets_from(self._from):
             yield from self._decode(packet)
         yield from self._decode(None)
+        if self._backlog_is_wanted and self._demuxer.may_break and has_hidden_streams(self._container):
+            name = self._input.name
+            log.warning("left out a track that begins late in %s. Save it as a file to keep that.", name)
         stated = (self._container.duration or 0) / av.time_base
         is_reliable = self._container.format.name.startswith(("mov", "matroska"))
         if self._demuxer.has_given_up or (is_reliable and self._demuxer.reached < stated - _SHORTFALL):

@@ -1,3 +1,4 @@
+import gc
 import tracemalloc
 
 import av
@@ -114,11 +115,13 @@ def test_memory_does_not_grow_with_the_frames(tmp_path, kind):
     try:
         for index, frame in enumerate(frames):
             sink.write(Delivery(frame, frame, index, 0.0))
-            used.append(tracemalloc.get_traced_memory()[0])
+            if index in (9, 49):
+                gc.collect()
+                used.append(tracemalloc.get_traced_memory()[0])
     finally:
         tracemalloc.stop()
         sink.close(True)
-    assert used[-1] - used[9] < 40 * 64 * 48
+    assert used[1] - used[0] < 40 * 64 * 48 / 4
     if kind != "webp":  # FFmpeg is a second reader for those that it knows.
         with av.open(tmp_path / f"b.{kind}") as container:
             assert len(list(container.decode())) == 50

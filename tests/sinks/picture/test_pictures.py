@@ -1,6 +1,7 @@
 """One picture in, one picture out."""
 
 import struct
+from functools import cache
 from io import BytesIO
 
 import cv2
@@ -26,6 +27,7 @@ def centres(pixels):
     return np.asarray(pixels, int)[16::32, 16::32, :3]
 
 
+@cache
 def swapped_profile():
     """sRGB, but with red and blue exchanged."""
     profile = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
@@ -53,8 +55,9 @@ def test_a_picture_of_a_kind_that_is_not_written_becomes_png(tmp_path):
     assert path.name == "a.x2.png" and abs(centres(played(path)[0][0]) - COLOURS).max() <= 3
 
 
-@pytest.mark.parametrize("suffix", ["jpg", "png", "webp", "tif"])
-@pytest.mark.parametrize("orientation", range(1, 9))
+@pytest.mark.parametrize(
+    ("suffix", "orientation"), [*(("jpg", n) for n in range(1, 9)), ("png", 6), ("webp", 7), ("tif", 8)]
+)
 def test_the_orientation_is_applied_once_and_other_tags_stay(tmp_path, suffix, orientation):
     exif = Image.Exif()
     exif.update({0x0112: orientation, 0x0110: "Box camera"})

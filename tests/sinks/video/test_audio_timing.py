@@ -1,10 +1,14 @@
 """Audio that begins late, pauses, or has a clock that is stuck."""
 
+import os
+from concurrent.futures import ThreadPoolExecutor
+
 import av
 import numpy as np
 import pytest
 
 from tests.media import BEEP, FLASH, copy, decode, flashes_and_beeps, make
+from tests.systems import posix_only
 
 
 def onsets(path, track):
@@ -19,7 +23,7 @@ def onsets(path, track):
 
 
 def broadcast(path, second_track):
-    video = "-f lavfi -i testsrc2=s=64x48:r=25:d=30 -f lavfi -i sine=r=48000:d=30"
+    video = "-f lavfi -i testsrc2=s=32x32:r=25:d=22 -f lavfi -i sine=r=48000:d=22"
     codecs = "-map 0 -map 1 -map 2 -c:v mpeg2video -c:a ac3 -b:a 32k -max_interleave_delta 100000"
     return make(path, f"{video} {second_track} {codecs}")
 
@@ -32,6 +36,17 @@ def test_a_track_that_begins_late_is_kept_in_its_place(tmp_path, caplog, given, 
     assert onsets(path, 1) == pytest.approx([12], abs=0.05)
     assert len(decode(path, audio=0)) == len(decode(source, audio=0))
     assert not caplog.messages
+
+
+@posix_only
+@pytest.mark.parametrize("begins", [0, 12])
+def test_a_late_track_in_a_pipe_gets_a_warning(tmp_path, caplog, begins):
+    source = broadcast(tmp_path / "in.vob", f"-itsoffset {begins} -f lavfi -i sine=r=48000:d=1")
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with ThreadPoolExecutor(1) as thread:
+        thread.submit(pipe.write_bytes, source.read_bytes())
+        copy(pipe, tmp_path / "out.mkv")
+    assert ("begins late" in caplog.text) == bool(begins)
 
 
 def test_a_track_that_pauses_comes_back_on_time(tmp_path):
