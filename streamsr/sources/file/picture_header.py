@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _FORMATS = ("PNG", "JPEG", "GIF", "WEBP", "TIFF", "BMP")
 _SUFFIXES = (".apng", ".avif", ".bmp", ".gif", ".jfif", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
 _ORIENTATION, _EXIF_IFD, _PIXEL_DIMENSIONS, _BITS_PER_SAMPLE = 0x0112, 0x8769, (0xA002, 0xA003), 258
+_GIF_PADDING = 256  # Bytes that may follow the end of a GIF.
 _PNG_COLOUR = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
 
 
@@ -25,7 +26,7 @@ class PictureHeader:
     orientation: int  # As in EXIF.
     is_cmyk: bool
     pages: int  # Of a TIFF file.
-    stated_frames: int  # Of an animated PNG, and otherwise 0.
+    lacks_end: bool  # FFmpeg does not always tell of a truncated GIF or PNG.
 
 
 def read_header(path: Path) -> PictureHeader | None:
@@ -54,14 +55,14 @@ def _header_of(image: "Image.Image", path: Path) -> PictureHeader:
     kind, plays = str(image.format), image.info.get("loop", 0)
     if kind == "GIF":  # It counts the repeats.
         plays = 1 if "loop" not in image.info else plays and plays + 1
-    chunks, stated_frames = {}, 0
+    chunks, lacks_end = {}, kind == "GIF" and _lacks_gif_trailer(path)
     bits = max(getattr(image, "tag_v2", {}).get(_BITS_PER_SAMPLE, [8]))
     is_grey = image.mode in ("1", "L", "LA", "F") or image.mode.startswith("I")
     if kind == "PNG":
         with path.open("rb") as file:
-            chunks = dict(read_chunks(file, (b"IHDR", b"acTL", *_PNG_COLOUR)))
+            chunks = dict(read_chunks(file, (b"IHDR", b"IEND", *_PNG_COLOUR)))
         bits, colour_type = chunks.pop(b"IHDR")[8:10]
-        stated_frames = int.from_bytes(chunks.pop(b"acTL", b"")[:4])
+        lacks_end = chunks.pop(b"IEND", None) is None
         is_grey = not colour_type & 2
     orientation, exif = _exif_of(image)
     info = PictureInfo(
@@ -82,7 +83,7 @@ def _header_of(image: "Image.Image", path: Path) -> PictureHeader:
         orientation=orientation,
         is_cmyk=image.mode == "CMYK",
         pages=pages,
-        stated_frames=stated_frames,
+        lacks_end=lacks_end,
     )
 
 
@@ -106,6 +107,12 @@ def _exif_of(image: "Image.Image") -> tuple[int, bytes]:
                 tags.get_ifd(_EXIF_IFD).pop(tag, None)
             return orientation, tags.tobytes().removeprefix(b"Exif\0\0") if tags else b""
     return orientation, b""
+
+
+def _lacks_gif_trailer(path: Path) -> bool:
+    with path.open("rb") as file:
+        file.seek(max(0, path.stat().st_size - _GIF_PADDING))
+        return b"\0;" not in file.read()
 
 
 def _is_lossless_webp(path: Path) -> bool:

@@ -71,7 +71,7 @@ class PictureReader:
             delays.append(delay)
             self._has_alpha |= bool(pixels[..., 3].min() < np.iinfo(pixels.dtype).max)
         self.count, self.duration, self.rate = len(delays), float(sum(delays)), _rate_of(delays)
-        if self.count < header.stated_frames:
+        if header.lacks_end:
             self.truncated_at = self.duration
 
     def frames(self) -> Iterator[av.VideoFrame]:

@@ -95,7 +95,7 @@ def test_a_truncated_animation_gives_what_can_be_read(tmp_path, caplog, kind):
     source = animate(tmp_path / f"a.{kind}", noise, duration=50)
     source.write_bytes(source.read_bytes()[: source.stat().st_size * 3 // 5])
     assert len(played(upscale(source))[0]) in (3, 4)
-    assert "damaged" in caplog.text or "truncated" in caplog.text
+    assert "truncated" in caplog.text
 
 
 @pytest.mark.parametrize("kind", KINDS)
