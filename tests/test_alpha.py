@@ -83,7 +83,7 @@ def test_alpha_that_appears_only_in_a_later_frame_is_kept(tmp_path):
 @pytest.mark.parametrize("name", ["b.jpg", "b.mp4"])
 def test_where_alpha_has_no_place_a_picture_lies_on_white(tmp_path, caplog, name):
     (made,) = rgba(upscale(save(tmp_path / "a.png", disc()), name))
-    assert made[:4].min() >= 250 and (made[..., 1] - made[..., 0]).max() < 40
+    assert made[0].min() >= (255 if name == "b.jpg" else 252) and (made[..., 1] - made[..., 0]).max() < 40
     assert ["alpha" in message for message in caplog.messages] == [True]
 
 

@@ -26,7 +26,9 @@ def flatten(frame: av.VideoFrame, *, on_white: bool) -> av.VideoFrame:
     layout, result = working_layout(frame.format.name), _colour_of(frame)
     if (opacity := _opacity(frame)) is None:
         return result
-    black, white = (0, layout.peak) if frame.color_range == FULL else (16 * layout.level, 235 * layout.level)
+    # Swscale's white lies a little above 235 levels where there are more than 8 bits.
+    limited = 16 * layout.level, 235 * layout.peak / 255
+    black, white = (0, layout.peak) if frame.color_range == FULL else limited
     backdrop = (white if on_white else black, 128 * layout.level, 128 * layout.level)
     for plane, behind in zip(planes_of(result), backdrop, strict=True):
         weight = _averaged(opacity, plane.shape)
