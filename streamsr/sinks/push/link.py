@@ -101,7 +101,8 @@ class Link:
 
     def _keep_sending(self) -> None:
         name, connected = self._destination.name, time.monotonic()
-        if self._wait() and time.monotonic() - connected > _MOST_IDLE and not self._reconnect():
+        is_stale = self._wait() and time.monotonic() - connected > _MOST_IDLE
+        if is_stale and self._destination.scheme != "udp" and not self._reconnect():
             return
         with closing(Probation(self._destination)) as probation:
             cause = self._send_until_lost(probation.tick)
@@ -114,6 +115,7 @@ class Link:
             log.warning("lost %s: %s. Reconnecting.", name, cause)
             if not self._reconnect():
                 return
+            self._drop_backlog()
             self._count("reconnections", 1)
             log.info("reconnected to %s.", name)
             cause = self._send_until_lost()
@@ -143,5 +145,4 @@ class Link:
             with suppress(RelayError):
                 self._connect()
                 break
-        self._drop_backlog()
         return not self._closing.is_set()

@@ -127,6 +127,15 @@ def test_key_frames_come_every_second_even_when_most_frames_are_dropped(server):
     assert is_red(frames[-1])
 
 
+def test_a_connection_that_waited_too_long_for_its_first_frame_is_renewed_quietly(server, monkeypatch, caplog):
+    monkeypatch.setattr("streamsr.sinks.push.link._MOST_IDLE", -1)
+    counts = Counter()
+    with closing_sink(push(server.push_url("rtsp"), counts)) as sink:
+        sink.write(delivery())
+        wait_until(lambda: server.log.count("is publishing") == 2)
+    assert not +counts and "lost" not in caplog.text
+
+
 def test_the_default_bitrate_suits_the_size():
     assert default_bitrate((1280, 720), Fraction(30)) == 4_000_000
     assert 6e6 < default_bitrate((1920, 1080), Fraction(30)) < 10e6
