@@ -57,7 +57,7 @@ class MediaMTX:
 
     @property
     def log(self):
-        return self._log.read_text()
+        return self._log.read_text(encoding="utf-8")
 
     def url(self, scheme, path="live/stream"):
         return f"{scheme}://127.0.0.1:{self.ports[scheme]}/{path}"

@@ -103,6 +103,7 @@ def reading_began(endpoint: str) -> float:
         subscriber.subscribe(b"")
         subscriber.connect(endpoint)
         headers = [json.loads(subscriber.recv_multipart()[0]) for _ in range(5)]
+    time.sleep(2)  # A push that had to wait for the kernels to compile connects anew.
     return float(min(header["captured"] - header["pts"] for header in headers))
 
 
@@ -203,7 +204,7 @@ def audio(clip: Path, method: str, seconds: float) -> None:
         )
     )
     for path in (recorded, played):
-        offsets = audio_offsets(path)
+        offsets = audio_offsets(path) or sys.exit("No flash could be timed. Give more --seconds.")
         spread = f"{min(offsets):+.0f} to {max(offsets):+.0f} ms at {len(offsets)} flashes"
         print(f"          {path.stem}: audio is late by {spread} (target: within 80 ms)")
     quarters = ", ".join(f"{np.median(part):.1f}" for part in np.array_split(megabytes, 4))

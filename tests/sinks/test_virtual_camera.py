@@ -16,6 +16,7 @@ from streamsr.sinks.virtual_camera import VirtualCamera
 from tests.broadcast import ANY_PORT, RED, playing, yuv_frame
 from tests.command import streamsr
 from tests.media import decode, make
+from tests.systems import linux_only
 
 INFO = SourceInfo("test", 64, 48, Fraction(25))
 needs_extra = pytest.mark.skipif(not find_spec("pyvirtualcam"), reason="pyvirtualcam is not installed")
@@ -38,7 +39,7 @@ def test_it_shows_the_frames_and_repeats_them_across_a_gap(mock_camera, tmp_path
     flags = ["--virtual-camera", "-o", out, "--stats", stats, "--method", "lanczos"]
     run = streamsr("upscale", source, *flags, env=mock_camera())
     assert run.returncode == 0 and "YU12 64x48" in run.stderr and "/dev/video9" in run.stderr, run.stderr
-    frames, figures = shown(tmp_path, 64, 48), json.loads(stats.read_text())
+    frames, figures = shown(tmp_path, 64, 48), json.loads(stats.read_text(encoding="utf-8"))
     assert {frame.tobytes() for frame in frames} <= {frame.to_ndarray().tobytes() for frame in decode(out)}
     repeats = sum(map(np.array_equal, frames, frames[1:]))
     assert repeats == figures["sinks"]["virtual_camera"]["repeated"] > 10
@@ -52,7 +53,7 @@ def test_a_subscriber_can_feed_a_named_device(mock_camera, tmp_path):
         run = streamsr("subscribe", publisher.endpoint, *flags, env=mock_camera())
     assert run.returncode == 0, run.stderr
     np.testing.assert_allclose(shown(tmp_path, 64, 48)[-1][[0, 64 * 48, -1]], RED, atol=3)
-    assert "virtual_camera" in json.loads((tmp_path / "s.json").read_text())["sinks"]
+    assert "virtual_camera" in json.loads((tmp_path / "s.json").read_text(encoding="utf-8"))["sinks"]
 
 
 @pytest.mark.parametrize("size", [(64, 48), (65, 49), (32, 48)])
@@ -82,11 +83,11 @@ def test_without_the_extra_it_names_that_and_the_systems_driver(monkeypatch, sys
         VirtualCamera(None, INFO, (64, 48), count=print)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="Video4Linux")
+@linux_only
 @needs_extra
 def test_a_file_that_is_no_device_is_left_alone_and_the_driver_is_named(tmp_path):
     (tmp_path / "notes").write_text("precious")
     for name in ("notes", "missing"):
         with pytest.raises(OutputError, match=rf"cannot open .*{name}: .*modprobe v4l2loopback"):
             VirtualCamera(str(tmp_path / name), INFO, (64, 48), count=print)
-    assert [path.read_text() for path in tmp_path.iterdir()] == ["precious"]
+    assert [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()] == ["precious"]

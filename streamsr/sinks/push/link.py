@@ -144,5 +144,5 @@ class Link:
             self._relay = Relay(self._destination, self._header)
             with suppress(RelayError):
                 self._connect()
-                break
-        return not self._closing.is_set()
+                return True
+        return False

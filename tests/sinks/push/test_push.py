@@ -3,7 +3,6 @@ import logging
 import signal
 import socket
 import subprocess
-import sys
 import threading
 from collections import Counter
 from fractions import Fraction
@@ -26,7 +25,6 @@ from tests.stream_servers import PASSWORD
 from tests.systems import linux_only, posix_only
 
 INFO = SourceInfo("test", 64, 48, Fraction(25), live=True, colour=colour_of(yuv_frame()))
-needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
 
 
 def push(url, counts=None, *, size=(64, 48), bitrate=None):
@@ -44,6 +42,12 @@ def watch(url, frames=1):
         return list(islice(player.decode(video=0), frames))
 
 
+def is_playable(url):
+    """The log cannot tell: a push that had to wait for the kernels to compile connects anew."""
+    command = ["ffprobe", "-v", "error", "-probesize", "32", "-show_streams", url]
+    return subprocess.run(command, capture_output=True).returncode == 0
+
+
 def is_red(frame):
     return np.allclose(rgb(frame)[20, 20], [255, 0, 0], atol=6)
 
@@ -55,7 +59,7 @@ def server(tmp_path):
 
 
 @posix_only
-@needs_signals
+@posix_only
 @pytest.mark.parametrize("scheme", ["rtsp", "rtmp"])
 def test_a_player_gets_the_video_and_its_audio_in_sync(server, scheme, tmp_path):
     source, played, stats = make(tmp_path / "in.mkv", f"{FLASH} {BEEP}"), tmp_path / "p.mkv", tmp_path / "s"
@@ -65,7 +69,7 @@ def test_a_player_gets_the_video_and_its_audio_in_sync(server, scheme, tmp_path)
         try:
             while "pushing to" not in (said := run.stderr.readline()):
                 assert said
-            server.wait_for_stream("live/stream-key")
+            wait_until(lambda: is_playable(server.url("rtmp", "live/stream-key")))
             make(
                 played,
                 "-fpsprobesize 0 -i",
@@ -85,9 +89,9 @@ def test_a_player_gets_the_video_and_its_audio_in_sync(server, scheme, tmp_path)
     flashes, beeps = flashes_and_beeps(played)
     # A busy machine drops frames, so a flash may be seen late, or not at all.
     assert beeps and all(min(abs(flash - 0.04 - beep) for beep in beeps) < 0.12 for flash in flashes)
-    figures = json.loads(stats.read_text())
+    figures = json.loads(stats.read_text(encoding="utf-8"))
     assert figures["stages"]["push"]["frames"] > 0 and figures["sinks"]["push"]["reconnections"] == 0
-    assert not any(secret in said + stats.read_text() for secret in (PASSWORD, "stream-key"))
+    assert not any(secret in said + stats.read_text(encoding="utf-8") for secret in (PASSWORD, "stream-key"))
 
 
 @pytest.mark.parametrize("through_pipe", [False, True])
@@ -111,7 +115,7 @@ def test_udp_carries_mpeg_ts_and_a_file_beside_it_is_paced_and_keeps_its_audio(t
         player.sendto(b"", player.getsockname())
         listening.join()
     assert run.returncode == 0 and "0.3 Mbit/s" in run.stderr, run.stderr
-    assert json.loads(stats.read_text())["seconds"] > 2.8
+    assert json.loads(stats.read_text(encoding="utf-8"))["seconds"] > 2.8
     assert all(len(datagram) % 188 == 0 and len(datagram) <= 1316 for datagram in datagrams)
     (tmp_path / "played.ts").write_bytes(b"".join(datagrams))
     for path in (tmp_path / "played.ts", out):
@@ -127,7 +131,9 @@ def test_key_frames_come_every_second_even_when_most_frames_are_dropped(server):
     assert is_red(frames[-1])
 
 
-def test_a_connection_that_waited_too_long_for_its_first_frame_is_renewed_quietly(server, monkeypatch, caplog):
+def test_a_connection_that_waited_too_long_for_its_first_frame_is_renewed_quietly(
+    server, monkeypatch, caplog
+):
     monkeypatch.setattr("streamsr.sinks.push.link._MOST_IDLE", -1)
     counts = Counter()
     with closing_sink(push(server.push_url("rtsp"), counts)) as sink:
@@ -174,7 +180,7 @@ def test_a_server_that_restarts_is_rejoined(server, scheme, caplog):
 
 
 @posix_only
-@needs_signals
+@posix_only
 def test_a_server_that_stalls_holds_up_neither_writing_nor_closing(server):
     counts, size = Counter(), (256, 256)
     noise = np.random.default_rng(0).integers(0, 255, (2, *size), np.uint8)
