@@ -141,7 +141,9 @@ class PassthroughWriter:
                 video = cast(VideoStream, stream.container.streams[self._passthrough.video]).codec_context
                 yield lambda output: CopiedSubtitles(output, stream, span, (video.width, video.height))
             if (text := kind.subtitles) and stream.codec_context.codec.text_sub:
-                yield lambda output: ConvertedSubtitles(output, stream, span, text, _title(stream))
+                yield lambda output: ConvertedSubtitles(
+                    output, stream, span, text, title=_title(stream), recording=self._recording
+                )
             return
         audio = cast(AudioStream, stream)
         begins = (stream.start_time or 0) * Fraction(stream.time_base or 0)

@@ -61,7 +61,9 @@ class _Cue:
 class ConvertedSubtitles:
     """Text subtitles in the format `codec`. `title` names the track in a warning."""
 
-    def __init__(self, output: OutputContainer, source: Stream, span: Span, codec: str, title: str) -> None:
+    def __init__(
+        self, output: OutputContainer, source: Stream, span: Span, codec: str, *, title: str, recording: bool
+    ) -> None:
         self._span, self._title = span, title
         self._decoder = cast(SubtitleCodecContext, source.codec_context)
         self._decoder.open(strict=False)
@@ -72,7 +74,8 @@ class ConvertedSubtitles:
         self._encoder.open()
         # PyAV cannot make a subtitle from text, but this decoder can.
         self._parser = cast(SubtitleCodecContext, av.CodecContext.create("ass", "r"))
-        self._can_overlap = codec != "mov_text"
+        # Merging holds a cue until the next, by when a recording has written the fragment that it belongs in.
+        self._merges = codec == "mov_text" and not recording
         self._showing: list[_Cue] = []
         self._written_until = Fraction(0)
         self._drawings = 0
@@ -83,7 +86,7 @@ class ConvertedSubtitles:
                 log.warning("left out the ASS drawings of %s: only .mkv can hold them.", self._title)
             return self._write_until(max((cue.ends for cue in self._showing), default=Fraction(0)))
         cues = self._decode(packet)
-        if self._can_overlap or not cues:
+        if not (self._merges and cues):
             return [self._encode([cue], cue.begins, cue.ends) for cue in cues]
         packets = self._write_until(cues[0].begins)
         self._showing += cues
