@@ -20,7 +20,7 @@ class Transparency:
         self._is_used = _uses_alpha(first, stream)
         self._on_white = stream is None or is_animation(stream)
         self.is_kept = self._is_used and keep
-        if (self._is_used or has_vpx_alpha(stream)) and not self.is_kept:
+        if self._is_used and not keep:
             log.warning(
                 "%s has an alpha channel, which is dropped. .png, .webp, .gif, .webm and "
                 "--codec prores or ffv1 keep it.",
@@ -39,15 +39,10 @@ def is_animation(stream: VideoStream) -> bool:
     return stream.container.format.name in ("gif", "apng")
 
 
-def has_vpx_alpha(stream: VideoStream | None) -> bool:
-    tags = {key.lower(): value for key, value in stream.metadata.items()} if stream is not None else {}
-    return tags.get("alpha_mode") == "1"
-
-
 def decoder_of(stream: VideoStream) -> av.VideoCodecContext:
     """FFmpeg's own decoders of VP8 and VP9 ignore alpha."""
-    own = stream.codec_context
-    if own.name not in ("vp8", "vp9") or not has_vpx_alpha(stream):
+    own, tags = stream.codec_context, {key.lower(): value for key, value in stream.metadata.items()}
+    if own.name not in ("vp8", "vp9") or tags.get("alpha_mode") != "1":
         return own
     decoder = cast(
         av.VideoCodecContext, av.CodecContext.create({"vp8": "libvpx", "vp9": "libvpx-vp9"}[own.name], "r")
