@@ -13,6 +13,8 @@ from streamsr.sinks.sink import Delivery
 from streamsr.sources.locate import open_source
 
 PATTERN = "-f lavfi -i testsrc2=s=64x48:r=25:d=1"
+# Replaces the frames by a pan whose bottom rows are half a frame later than its top rows.
+COMBING = "geq=128+90*sin((X+4*N+2*mod(Y\\,2))/5)*cos(Y/9):128:128"
 # Dark and silent, but for a flash and a beep at 2 s.
 FLASH = "-f lavfi -i color=black:s=32x32:r=25:d=3,drawbox=t=fill:c=white:enable='between(t,1.99,2.1)'"
 BEEP = "-f lavfi -i aevalsrc='if(between(t,2,2.1),sin(6000*t),0)':s=48000:d=3"

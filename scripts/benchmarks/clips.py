@@ -9,6 +9,10 @@ from pathlib import Path
 
 import av
 
+from streamsr.settings import Selection
+
+# Ground truth is read as it is stored, though Vid4's calendar is interlaced.
+AS_STORED = Selection(deinterlace="off")
 VIDEO_SUFFIXES = {".avi", ".m4v", ".mkv", ".mov", ".mp4", ".mts", ".ts", ".webm", ".y4m"}
 
 

@@ -20,7 +20,7 @@ from statistics import fmean
 
 import av
 import numpy as np
-from clips import find_clips
+from clips import AS_STORED, find_clips
 
 from streamsr import Upscaler
 from streamsr.analysis.degradations import as_420, degradation_named, degrade
@@ -44,7 +44,7 @@ def mean_psnr(frames: Iterable[av.VideoFrame], truth: Iterable[av.VideoFrame]) -
 
 
 def measure(clip: Path, count: int, target: Path) -> dict[str, tuple[float, float, float]]:
-    with closing(open_source(clip)) as source:
+    with closing(open_source(clip, AS_STORED)) as source:
         pairs = degrade(as_420(islice(source.frames(), count)), 2, degradation_named("bicubic"))
         small, truth = zip(*pairs, strict=True)
     size = truth[0].width, truth[0].height
@@ -63,7 +63,7 @@ def measure(clip: Path, count: int, target: Path) -> dict[str, tuple[float, floa
             sink.write(Delivery(frame, small[index], index, 0.0))
         sink.close(True)
         cost = (time.process_time() - began) / upscaling
-        with closing(open_source(target)) as written:
+        with closing(open_source(target, AS_STORED)) as written:
             gain = mean_psnr(written.frames(), truth) - lanczos
         figures[name] = gain, 8 * target.stat().st_size / (len(large) * size[0] * size[1]), cost
     return figures

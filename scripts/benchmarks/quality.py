@@ -16,7 +16,7 @@ from itertools import islice
 from pathlib import Path
 from statistics import fmean
 
-from clips import find_clips
+from clips import AS_STORED, find_clips
 
 from streamsr import StreamSRError
 from streamsr.analysis.compare.trial import Trial
@@ -35,7 +35,7 @@ def score(clip: Path, how: Degradation, asked: argparse.Namespace) -> dict[str, 
     settings = {"motion": asked.motion, "filters": asked.filter, "threads": 1}
     settings["metrics"] = list(registry.entries("metrics")) if asked.metrics else []
     trial = Trial(asked.method or [registry.DEFAULT_METHOD], asked.scale, with_ssim=asked.ssim, **settings)
-    with closing(open_source(clip)) as source:
+    with closing(open_source(clip, AS_STORED)) as source:
         pairs = degrade(as_420(islice(source.frames(), asked.frames)), asked.scale, how)
         for count, (small, truth) in enumerate(pairs, 1):
             pictures = trial.add(small, truth)

@@ -22,7 +22,7 @@ from unittest import mock
 import av
 import psutil
 from av.video.reformatter import VideoReformatter
-from clips import load_frames, write_clip
+from clips import AS_STORED, load_frames, write_clip
 
 from streamsr import Upscaler
 from streamsr.pipeline.pipeline import Pipeline
@@ -161,7 +161,9 @@ def peak_megabytes(command: list[Any]) -> float:
 
 def decode_and_upscale(clip: Path, method: str) -> float:
     """Frames a second through the real pipeline, into a sink that does nothing."""
-    pipeline = Pipeline(open_source(clip), Upscaler(2, method), viewers={"none": mock.Mock(write=id)})
+    pipeline = Pipeline(
+        open_source(clip, AS_STORED), Upscaler(2, method), viewers={"none": mock.Mock(write=id)}
+    )
     time = seconds(pipeline.run)
     return pipeline.statistics.frames_out / time
 

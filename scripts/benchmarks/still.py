@@ -13,7 +13,7 @@ from statistics import fmean
 
 import av
 import numpy as np
-from clips import find_clips
+from clips import AS_STORED, find_clips
 from PIL import Image
 
 from streamsr.analysis.degradations import DEGRADATIONS, Degradation, as_420, cut, degrade
@@ -30,7 +30,7 @@ METHODS = ("robust", "refined", "btv-multi", "closed-form", "inla")
 
 
 def middle_of(clip: Path) -> list[av.VideoFrame]:
-    with closing(open_source(clip)) as source:
+    with closing(open_source(clip, AS_STORED)) as source:
         width, height = min(WIDTH, source.info.width), min(HEIGHT, source.info.height)
         left, top = (source.info.width - width) // 4 * 2, (source.info.height - height) // 4 * 2
         return [cut(frame, left, top, width, height) for frame in as_420(islice(source.frames(), LENGTH))]

@@ -23,9 +23,10 @@ from streamsr.pipeline.build import (
 )
 from streamsr.pipeline.run import Run
 from streamsr.pipeline.upscale_stage import UpscaleStage, check_components
-from streamsr.settings import Settings
+from streamsr.settings import Selection, Settings
 from streamsr.sinks.unfinished import namesake, writing
 from streamsr.sources.locate import is_named_pipe, kind_of, open_source
+from streamsr.sources.source import SeekableSource, report_findings
 
 log = logging.getLogger(__name__)
 
@@ -80,11 +81,15 @@ class ResumableJob(Job):
 def open_job(settings: Settings, *, resume: bool = False) -> Job:
     """A resumable job where the settings allow one."""
     is_file = kind_of(settings.source) == "file" and not is_named_pipe(settings.source)
+    job: Job
     if is_file and not settings.paced and settings.output != "-":
-        return open_resumable(settings, "yes" if resume else "no")
-    if resume:
+        job = open_resumable(settings, "yes" if resume else "no")
+    elif resume:
         raise UsageError("--resume needs a job from file to file: a pipe or a live run cannot be resumed.")
-    return Job(open_run(settings))
+    else:
+        job = Job(open_run(settings))
+    report_findings(job.run.info)
+    return job
 
 
 def open_resumable(settings: Settings, resume: Resume) -> ResumableJob:
@@ -92,8 +97,17 @@ def open_resumable(settings: Settings, resume: Resume) -> ResumableJob:
     check_components(settings.upscaling)
     settings = keeping_what_fits(settings)
     with ExitStack() as undo:
-        source = open_source(Path(settings.source), settings.selection, access=source_access(settings))
-        undo.callback(source.close)
+        sources: dict[Selection, SeekableSource] = {}
+
+        def source_for(selection: Selection) -> SeekableSource:
+            if selection not in sources:
+                sources[selection] = open_source(
+                    Path(settings.source), selection, access=source_access(settings)
+                )
+                undo.callback(sources[selection].close)
+            return sources[selection]
+
+        source = source_for(settings.selection)
         settings = with_default_output(settings, source.info)
         target = Path(settings.output or "")
         folder = namesake(target).parent
@@ -101,7 +115,10 @@ def open_resumable(settings: Settings, resume: Resume) -> ResumableJob:
             open_output(settings, source, None).close(False)  # This names the cause best.
         state = State(target)
         undo.callback(state.release)
-        start = choose_start(state, settings, source.info, resume)
+        start = choose_start(state, settings, lambda selection: source_for(selection).info, resume)
+        source = sources.pop(start.settings.selection)
+        for unused in sources.values():
+            unused.close()
         stage = UpscaleStage(start.settings.upscaling, source.info)
         if start.record != start.earlier:
             crf = choose_crf(start.settings, source, stage.size)

@@ -2,6 +2,7 @@
 
 import logging
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Literal
@@ -10,7 +11,7 @@ from streamsr.errors import OutputError
 from streamsr.jobs.fingerprint import difference, fingerprint, inherited
 from streamsr.jobs.state import Record, State, new_record
 from streamsr.media.source_info import SourceInfo
-from streamsr.settings import Settings
+from streamsr.settings import Selection, Settings
 from streamsr.sinks.file import names_a_folder
 from streamsr.sinks.unfinished import free_unfinished, namesake
 
@@ -27,8 +28,10 @@ class Start:
     earlier: Record | None  # Of the stopped job whose place is taken. It is `record` if that job resumes.
 
 
-def choose_start(state: State, settings: Settings, info: SourceInfo, resume: Resume) -> Start:
-    """Nothing is written."""
+def choose_start(
+    state: State, settings: Settings, describe: Callable[[Selection], SourceInfo], resume: Resume
+) -> Start:
+    """Nothing is written. `describe` opens the source, which a stopped job may have read in another way."""
     output = settings.output or ""
     may_discard = settings.overwrite and resume != "yes"
 
@@ -37,6 +40,7 @@ def choose_start(state: State, settings: Settings, info: SourceInfo, resume: Res
             unfinished = state.unfinished(earlier)
         else:
             unfinished = free_unfinished(namesake(state.target), folder=names_a_folder(output))
+        info = describe(settings.selection)
         record = new_record(fingerprint(settings, info), unfinished, info.rate)
         return Start(settings=settings, record=record, earlier=earlier)
 
@@ -53,7 +57,7 @@ def choose_start(state: State, settings: Settings, info: SourceInfo, resume: Res
         return anew(settings, None)
     continued = inherited(settings, earlier.fingerprint)
     change, has_work = (
-        difference(earlier.fingerprint, fingerprint(continued, info)),
+        difference(earlier.fingerprint, fingerprint(continued, describe(continued.selection))),
         state.count_segments() > 0,
     )
     if change is None and resume != "no":

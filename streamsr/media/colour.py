@@ -1,12 +1,12 @@
 """What a frame's numbers mean: its colour tags as a player reads them. The codes are those of ITU-T H.273."""
 
-import io
 import re
-from contextlib import suppress
 from typing import Literal, NamedTuple
 
 import av
 from av.video.stream import VideoStream
+
+from streamsr.media.stream_header import matroska_header
 
 Siting = Literal["left", "center", "topleft"]
 
@@ -70,11 +70,6 @@ def siting_of(frame: av.VideoFrame, stream: VideoStream | None) -> Siting:
     if is_rgb(frame.format) or is_grey(frame.format) or frame.format.chroma_width(64) == 64:
         return "left"
     # PyAV does not tell, but a Matroska header does: ChromaSitingHorz and Vert, 1 (on luma) or 2 (between).
-    header = io.BytesIO()
-    if stream is not None:
-        with suppress(av.FFmpegError, ValueError), av.open(header, "w", format="matroska") as container:
-            container.add_stream_from_template(stream, opaque=True)
-            container.start_encoding()
-    if found := re.search(rb"\x55\xb7\x81([\1\2])\x55\xb8\x81([\1\2])", header.getvalue()):
+    if found := re.search(rb"\x55\xb7\x81([\1\2])\x55\xb8\x81([\1\2])", matroska_header(stream)):
         return "center" if found[1] == b"\2" else "topleft" if found[2] == b"\1" else "left"
     return "center" if frame.format.name.startswith("yuvj") else "left"

@@ -38,7 +38,8 @@ class FilterChain(Generic[Frame]):
             first = graph.add(
                 "buffer",
                 f"video_size={sample.width}x{sample.height}:pix_fmt={sample.format.name}:pixel_aspect=1"
-                f":time_base={time_base}:colorspace={int(sample.colorspace)}:range={int(sample.color_range)}",
+                f":time_base={time_base}:colorspace={int(sample.colorspace)}:range={int(sample.color_range)}"
+                ":frame_rate=1",  # decimate insists on one.
             )
         else:
             last = "abuffersink"

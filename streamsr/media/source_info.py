@@ -25,3 +25,11 @@ class SourceInfo:
     colour: Colour = _BT709
     has_alpha: bool = False
     picture: PictureInfo | None = None  # If the source is a picture or an animation.
+    rate_is_guessed: bool = False
+    # What was found of its scan, unless it is plain progressive video: a sentence that follows its name.
+    scan: str | None = None
+
+    @property
+    def may_outrun_rate(self) -> bool:
+        """Film may turn into video half-way. An output with a constant rate then has to drop frames."""
+        return self.scan is not None

@@ -20,6 +20,7 @@ from streamsr.settings.quantities import (
     parse_bitrate,
     parse_count,
     parse_crop,
+    parse_input_rate,
     parse_integer,
     parse_number,
     parse_pairs,
@@ -30,7 +31,8 @@ from streamsr.settings.quantities import (
     parse_width_and_height,
 )
 
-Deinterlace = Literal["auto", "on", "off"]
+Deinterlace = Literal["auto", "on", "off", "film"]
+FieldOrder = Literal["auto", "tff", "bff"]
 SINK_FLAGS = "-o FILE, --preview, --virtual-camera, --push URL or --publish ENDPOINT"
 
 
@@ -83,7 +85,13 @@ class Selection:
         keyword="video_stream",
     )
     deinterlace: Deinterlace = setting(
-        "auto", choice(Deinterlace), "auto|on|off", "auto follows the source's flags."
+        "auto", choice(Deinterlace), "auto|on|off|film", "auto judges from the frames; film undoes telecine."
+    )
+    field_order: FieldOrder | Literal["flagged"] = setting(
+        "auto", choice(FieldOrder), "auto|tff|bff", "Top or bottom field first.", in_older_jobs="flagged"
+    )
+    input_rate: Fraction | None = setting(
+        None, parse_input_rate, "FPS", "The frame rate of a raw stream or an image sequence."
     )
     keep: Keep = field(default_factory=Keep)
 
@@ -94,6 +102,13 @@ class Selection:
             raise UsageError(f"the duration must be above 0, not {self.duration:g}.")
         if self.stream is not None and self.stream < 0:
             raise UsageError(f"video streams are counted from 0, so there is no stream {self.stream}.")
+        if self.deinterlace == "off" and self.field_order in ("tff", "bff"):
+            raise UsageError("--field-order has no effect with --deinterlace off. Give one of them.")
+
+    @property
+    def is_older_job(self) -> bool:
+        """Release 0.1 believed the interlace flags and ignored a container's crop. Its jobs still do."""
+        return self.field_order == "flagged"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -12,6 +12,7 @@ from streamsr.errors import UsageError
 _TIME = re.compile(r"(?:(?:(\d{1,6}):)?(\d{1,6}):)?(\d{1,9}(?:[.,]\d*)?|[.,]\d+)s?")
 _WIDTH_BY_HEIGHT = r"(\d{1,9})\s*[x×]\s*(\d{1,9})"
 _NAMED_SIZES = {"4k": "2160p", "8k": "4320p"}
+_LOWEST_RATE = Fraction(1, 100)
 _HIGHEST_RATE = 1000  # fps
 _LOWEST_BITRATE, _HIGHEST_BITRATE = 10**4, 10**9
 _TRUTH = {"true": True, "yes": True, "on": True, "1": True}
@@ -93,6 +94,13 @@ def parse_bitrate(text: str) -> int:
         if _LOWEST_BITRATE <= bits <= _HIGHEST_BITRATE:
             return bits
     raise UsageError(f"{text!r} is not a bitrate from 10k to 1000M. Write it as 4M or 2500k.")
+
+
+def parse_input_rate(text: str) -> Fraction:
+    """A frame rate that timestamps of 32-bit fractions can hold."""
+    if (rate := parse_rate(text)) < _LOWEST_RATE:
+        raise UsageError(f"it must be at least {float(_LOWEST_RATE):g}, not {text}.")
+    return rate.limit_denominator(10_000)
 
 
 def parse_integer(text: str) -> int:

@@ -25,6 +25,8 @@ _STANDARD_OUTPUT = 1
 _SITINGS = {"left": "420mpeg2", "center": "420jpeg", "topleft": "420paldv"}
 # Seconds. A longer pause is shortened, since every frame of it would have to be written.
 _LONGEST_HOLD = 60
+# In frames: how far the output may stray from the timestamps before a frame is repeated or dropped.
+_SLACK = 0.75
 
 
 class Y4mSink:
@@ -68,13 +70,16 @@ class Y4mSink:
             if not self._previous:
                 self._send(self._header(frame))
                 self._due = time
+            if self._info.may_outrun_rate and not self._info.live and (self._due - time) * rate > _SLACK:
+                return
             self._due = max(self._due, time - _LONGEST_HOLD)
             # A live reader wants the newest frame, not the ones that were missed.
-            while not self._info.live and (time - self._due) * rate > 0.75:
+            while not self._info.live and (time - self._due) * rate > _SLACK:
                 self._send(self._previous)
                 self._due += 1 / rate
             picture = b"".join([b"FRAME\n", *(plane.tobytes() for plane in planes_of(frame))])
-            self._send(picture)
+            for _ in range(self._live_repeats(frame)):
+                self._send(picture)
             self._previous, self._due = picture, self._due + 1 / rate
 
     def as_packet_sink(self) -> None:
@@ -112,6 +117,12 @@ class Y4mSink:
             if complete:
                 give_final_name(self._unfinished, self._path, overwrite=self._overwrite)
                 self.kept = self._path
+
+    def _live_repeats(self, frame: av.VideoFrame) -> int:
+        """A live source's rate follows its interlace flag, and its frames may turn out to be progressive."""
+        if not (self._info.live and self._info.scan):
+            return 1
+        return max(1, round(frame.duration * Fraction(frame.time_base or 0) * self._info.rate))
 
     def _header(self, frame: av.VideoFrame) -> bytes:
         layout = working_layout(frame.format.name)

@@ -1,16 +1,29 @@
-"""Timestamps that always rise."""
+"""A stream's frame rate, and timestamps that always rise."""
 
 import math
 from fractions import Fraction
 
 import av
+from av.video.stream import VideoStream
 
+# The frame rate of a source that does not state one.
+DEFAULT_RATE = Fraction(25)
 # The longest tick, in seconds, that leaves room between two frames for a field or a repeated timestamp.
 _COARSEST_TICK = Fraction(1, 10000)
 # Seconds. A longer step back is a clock that started again, not a frame out of place.
 _RESTART = 1
 # After this many equal timestamps the clock counts as stopped, and frames come at the nominal rate.
 _STOPPED_AFTER = 3
+
+
+def nominal_rate(stream: VideoStream | None) -> Fraction:
+    if stream is None:
+        return DEFAULT_RATE
+    guessed, average = Fraction(stream.guessed_rate or 0), Fraction(stream.average_rate or 0)
+    # FFmpeg's guess can be the rate of fields, or just the finest step of the timestamps.
+    if average and (abs(guessed / average - 2) < 0.01 or guessed > max(60, 1.5 * average)):
+        guessed = average
+    return next((rate for rate in (guessed, average) if 0.001 < rate < 1000), DEFAULT_RATE)
 
 
 class Clock:

@@ -9,6 +9,7 @@ from streamsr.errors import UsageError
 from streamsr.net.addresses import scheme_of, without_secrets
 from streamsr.net.endpoints import is_hub
 from streamsr.settings import Access, Selection
+from streamsr.sources.file.frame_rate import timed_error
 from streamsr.sources.file.inputs import local_input
 from streamsr.sources.file.loop import LoopedSource
 from streamsr.sources.file.source import open_file
@@ -78,6 +79,8 @@ def open_source(
         raise UsageError("--sender needs a zmq+hub:// source.")
     if kind in ("camera", "zeromq") and selection.start:
         raise UsageError("--start needs a file: a live source cannot be wound forward.")
+    if kind in ("camera", "zeromq") and selection.input_rate:
+        raise timed_error(without_secrets(str(source)))
     if loop and (kind != "file" or is_named_pipe(source)):
         raise UsageError("--loop needs a file or an image sequence.")
     text, endless = str(source), replace(selection, duration=None)

@@ -12,18 +12,20 @@ from av.video.stream import VideoStream
 from streamsr.errors import InputError, UsageError
 from streamsr.limits import check_input_size
 from streamsr.media.colour import FULL, Colour, colour_of, is_grey, siting_of
+from streamsr.media.fields import FIELDS, Field, marking
 from streamsr.media.filter_chain import CAREFUL_SCALING, FilterChain, conversion
 from streamsr.media.planes import Layout, working_layout
 from streamsr.media.side_data import side_data
 from streamsr.media.source_info import SourceInfo
+from streamsr.media.stream_header import container_crop
 from streamsr.settings import Selection
-from streamsr.sources.clock import Clock
+from streamsr.settings.quantities import Crop
+from streamsr.sources.clock import Clock, nominal_rate
+from streamsr.sources.scan.deinterlacer import Deinterlacer
+from streamsr.sources.scan.restore import Restored
+from streamsr.sources.scan.survey import Samples
 from streamsr.sources.transparency import Transparency
 
-# The frame rate of a source that does not state one.
-DEFAULT_RATE = Fraction(25)
-# The deinterlacer needs a few rows and columns in every plane.
-_SMALLEST_INTERLACED = 12
 # A frame whose aspect ratio changes by less than this factor is stretched, not letterboxed. Where the codec
 # states no sample aspect ratio, a change such as 16:9 to 4:3 is taken for a change of that.
 _STATED_ASPECT_CHANGE, _UNSTATED_ASPECT_CHANGE = 1.02, 1.4
@@ -38,7 +40,7 @@ class _Kind:
     pixels: str
     colour: Colour
     turns: tuple[str, ...]
-    deinterlace: bool
+    shown: Crop | None  # The part that the container says to show, if not all.
 
     @property
     def is_sideways(self) -> bool:
@@ -46,14 +48,15 @@ class _Kind:
 
     @property
     def upright_size(self) -> tuple[int, int]:
-        return (self.height, self.width) if self.is_sideways else (self.width, self.height)
+        width, height = (self.shown.width, self.shown.height) if self.shown else (self.width, self.height)
+        return (height, width) if self.is_sideways else (width, height)
 
 
 class Normalizer:
     """Gives all frames the size, format and colour that `first` sets, which `info` describes.
 
     `first` is only examined. Frames that are normalized are taken over. The selection's start and duration
-    are left to the caller.
+    are left to the caller. Without `samples`, only frames that are flagged can be taken for interlaced.
     """
 
     def __init__(
@@ -64,66 +67,101 @@ class Normalizer:
         selection: Selection,
         stream: VideoStream | None = None,
         rate: Fraction | None = None,
+        samples: Samples | None = None,
     ) -> None:
         check_input_size(first.width, first.height, name)
-        kind = _kind_of(first, selection, was_deinterlacing=False)
+        shown = None if selection.is_older_job else container_crop(stream, first.width, first.height)
+        self._shown = {(first.width, first.height): shown}
+        kind = self._kind_of(first)
         width, height = _cropped_size(kind.upright_size, selection, name)
         aspect = Fraction((stream and stream.sample_aspect_ratio) or 1)
         self._name, self._selection = name, selection
         self._decoder = stream.codec_context if stream else None
-        self._rate = Fraction(rate) if rate else _nominal_rate(stream)
-        with _converting(kind, name):
+        rate = Fraction(rate) if rate else nominal_rate(stream)
+        with _converting(name):
+            self._deinterlacer = Deinterlacer(
+                first, name=name, selection=selection, rate=rate, samples=samples
+            )
             self._alpha = Transparency(first, stream, name=name, keep=selection.keep.alpha)
+        self.stored_rate = self._deinterlacer.stored_rate
         self._size, self._layout = kind.upright_size, self._alpha.layout(_yuv_layout(first.format))
         self._colour = kind.colour.as_yuv()
-        self._began_interlaced = self._is_deinterlacing = kind.deinterlace
         self._first_coded_aspect = self._coded_aspect() or 1
         self._stored_aspect = aspect = aspect if Fraction(1, 100) < aspect < 100 else Fraction(1)
-        self._clock = Clock(first.time_base and Fraction(first.time_base), self._rate)
+        self._clock = Clock(first.time_base and Fraction(first.time_base), self.stored_rate)
         self._kind: _Kind | None = None  # What the chain is made for.
         self._chain: FilterChain[av.VideoFrame] | None = None
+        self._markers: dict[Field, FilterChain[av.VideoFrame]] = {}
         self._last_pts: int | None = None
         self.info = SourceInfo(
             name=name,
             width=width,
             height=height,
-            rate=self._rate * (2 if kind.deinterlace else 1),
+            rate=self._deinterlacer.rate,
             pixel_aspect=1 / aspect if kind.is_sideways else aspect,
             chroma_siting=siting_of(first, stream),
             colour=self._colour,
             has_alpha=self._alpha.is_kept,
+            scan=self._deinterlacer.finding,
         )
 
     def normalize(self, frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
-        """One frame for each, or two for an interlaced one, which come a frame late."""
-        for frame in frames:
-            yield from self._push(frame)
-        yield from self._flush()
+        """Frames that are not plainly progressive come some frames late."""
+        with _converting(self._name):
+            yield from map(self._converted, self._deinterlacer.process(map(self._stamped, frames)))
 
     def restart(self, stream: VideoStream | None) -> None:
         """Continue elsewhere in the same video. What the first frame has settled stays."""
         self._decoder = stream.codec_context if stream else None
         self._kind, self._chain, self._last_pts = None, None, None
-        self._is_deinterlacing = self._began_interlaced
-        self._clock = Clock(self._clock.time_base, self._rate)
+        self._clock = Clock(self._clock.time_base, self.stored_rate)
 
-    def _push(self, frame: av.VideoFrame) -> list[av.VideoFrame]:
-        kind, ready = _kind_of(frame, self._selection, was_deinterlacing=self._is_deinterlacing), []
-        with _converting(kind, self._name):
-            self._clock.stamp(frame)
-            kind.colour.tag(frame)
-            if kind != self._kind:
-                check_input_size(frame.width, frame.height, self._name)
-                ready = self._flush()
-                self._kind, self._is_deinterlacing = kind, kind.deinterlace
-                steps = self._steps(kind, frame.format)
-                self._chain = FilterChain(frame, steps) if steps else None
-            return ready + self._finish(self._chain.push(frame) if self._chain else [frame])
+    def _stamped(self, frame: av.VideoFrame) -> av.VideoFrame:
+        check_input_size(frame.width, frame.height, self._name)
+        self._clock.stamp(frame)
+        colour_of(frame).tag(frame)
+        return frame
 
-    def _flush(self) -> list[av.VideoFrame]:
-        """The frames that the filters still hold."""
-        chain, self._chain, self._kind = self._chain, None, None
-        return self._finish(chain.push(None)) if chain else []
+    def _converted(self, restored: Restored) -> av.VideoFrame:
+        frame, kind = restored.frame, self._kind_of(restored.frame)
+        duration = frame.duration
+        if kind != self._kind:
+            steps = self._steps(kind, frame.format)
+            self._kind, self._chain, self._markers = kind, FilterChain(frame, steps) if steps else None, {}
+        if self._chain:
+            (frame,) = self._chain.push(frame)
+        self._colour.tag(frame)
+        frame = self._alpha.apply(frame)
+        if field := self._field(kind, restored.real_rows):
+            if field not in self._markers:
+                self._markers[field] = FilterChain(frame, [marking(field)])
+            (frame,) = self._markers[field].push(frame)
+        tick = frame.time_base = self._clock.time_base
+        pts = round(restored.time / tick)
+        if self._last_pts is not None and pts <= self._last_pts:
+            pts = self._last_pts + max(1, self._clock.period // 4)
+        frame.pts = self._last_pts = pts
+        frame.duration = max(1, int(restored.duration / tick)) if restored.duration else duration
+        return frame
+
+    def _kind_of(self, frame: av.VideoFrame) -> _Kind:
+        return _Kind(
+            width=frame.width,
+            height=frame.height,
+            pixels=frame.format.name,
+            colour=colour_of(frame),
+            turns=_turns(frame),
+            shown=self._shown.get((frame.width, frame.height)),
+        )
+
+    def _field(self, kind: _Kind, real_rows: int | None) -> Field | None:
+        """Where a stored frame's real rows end up. A quarter turn or a resize leaves no field."""
+        if real_rows is None or kind.is_sideways or kind.upright_size != self._size:
+            return None
+        row, crop = real_rows - (kind.shown.y if kind.shown else 0), self._selection.crop
+        if "vflip" in kind.turns:
+            row = self._size[1] - 1 - row
+        return FIELDS[(row - (crop.y if crop else 0)) % 2]
 
     def _coded_aspect(self) -> Fraction:
         """The sample aspect ratio that the decoder is putting out now, or 0 if it does not say."""
@@ -131,13 +169,11 @@ class Normalizer:
 
     def _steps(self, kind: _Kind, pixels: av.VideoFormat) -> list[str]:
         layout, crop, steps = self._layout, self._selection.crop, []
-        if kind.deinterlace:
-            which = "all" if self._selection.deinterlace == "on" else "interlaced"
-            steps.append(f"bwdif=mode=send_field:deint={which}")
         reshape = list(kind.turns)
         if kind.upright_size != self._size:
             reshape += self._refit(kind)
-        splits_chroma = crop and (crop.x % layout.chroma_columns or crop.y % layout.chroma_rows)
+        corners = [(each.x, each.y) for each in (kind.shown, crop) if each]
+        splits_chroma = any(x % layout.chroma_columns or y % layout.chroma_rows for x, y in corners)
         # Subsampled chroma would end up beside its luma, so these steps work on full chroma.
         needs_full_chroma = bool(reshape or splits_chroma)
         between = _resampled(layout, "444") if needs_full_chroma else layout.name
@@ -145,9 +181,7 @@ class Normalizer:
         levels = FULL if is_grey(pixels) else self._colour.range
         if kind.pixels != between or kind.colour[:2] != self._colour[:2]:
             steps += conversion(between, self._colour.matrix, levels, self.info.chroma_siting)
-        steps += reshape
-        if crop:
-            steps.append(f"crop={crop.width}:{crop.height}:{crop.x}:{crop.y}:exact=1")
+        steps += [*_cropping(kind.shown), *reshape, *_cropping(crop)]
         if between != layout.name:
             steps += conversion(layout.name, self._colour.matrix, levels, self.info.chroma_siting)
         if kind.turns:
@@ -166,32 +200,9 @@ class Normalizer:
         inner = max(1, round(width * min(widening, 1))), max(1, round(height / max(widening, 1)))
         return [f"scale={inner[0]}:{inner[1]}:{CAREFUL_SCALING}", f"pad={width}:{height}:-1:-1"]
 
-    def _finish(self, frames: list[av.VideoFrame]) -> list[av.VideoFrame]:
-        time_base, field = self._clock.time_base, self._clock.period // 2
-        for frame in frames:
-            pts = frame.pts or 0
-            if self._is_deinterlacing:
-                pts, frame.duration = round(pts * Fraction(frame.time_base or time_base) / time_base), field
-            if self._last_pts is not None and pts <= self._last_pts:
-                pts = self._last_pts + max(1, field // 2)
-            frame.pts = self._last_pts = pts
-            frame.time_base = time_base
-            self._colour.tag(frame)
-        return list(map(self._alpha.apply, frames))
 
-
-def _kind_of(frame: av.VideoFrame, selection: Selection, *, was_deinterlacing: bool) -> _Kind:
-    # The filter stays once it is needed: it lets progressive frames through.
-    flagged = frame.interlaced_frame or was_deinterlacing
-    wanted = {"auto": flagged, "on": True, "off": False}[selection.deinterlace]
-    return _Kind(
-        width=frame.width,
-        height=frame.height,
-        pixels=frame.format.name,
-        colour=colour_of(frame),
-        turns=_turns(frame),
-        deinterlace=wanted and min(frame.width, frame.height) >= _SMALLEST_INTERLACED,
-    )
+def _cropping(crop: Crop | None) -> list[str]:
+    return [f"crop={crop.width}:{crop.height}:{crop.x}:{crop.y}:exact=1"] if crop else []
 
 
 def _cropped_size(size: tuple[int, int], selection: Selection, name: str) -> tuple[int, int]:
@@ -204,22 +215,11 @@ def _cropped_size(size: tuple[int, int], selection: Selection, name: str) -> tup
 
 
 @contextmanager
-def _converting(kind: _Kind, name: str) -> Iterator[None]:
+def _converting(name: str) -> Iterator[None]:
     try:
         yield
     except av.FFmpegError as error:
-        frames = f"{kind.width}x{kind.height} {kind.pixels} frames"
-        raise InputError(f"cannot convert the {frames} of {name}: {error.strerror}.") from error
-
-
-def _nominal_rate(stream: VideoStream | None) -> Fraction:
-    if stream is None:
-        return DEFAULT_RATE
-    guessed, average = Fraction(stream.guessed_rate or 0), Fraction(stream.average_rate or 0)
-    # FFmpeg's guess can be the rate of fields, or just the finest step of the timestamps.
-    if average and (abs(guessed / average - 2) < 0.01 or guessed > max(60, 1.5 * average)):
-        guessed = average
-    return next((rate for rate in (guessed, average) if 0.001 < rate < 1000), DEFAULT_RATE)
+        raise InputError(f"cannot convert the frames of {name}: {error.strerror}.") from error
 
 
 def _yuv_layout(pixels: av.VideoFormat) -> Layout:

@@ -1,5 +1,6 @@
 """What every source offers, and what some can do besides."""
 
+import logging
 from collections.abc import Iterator
 from fractions import Fraction
 from typing import Protocol
@@ -9,6 +10,8 @@ import av
 from streamsr.media.audio import AudioReader
 from streamsr.media.passthrough import PassthroughInput
 from streamsr.media.source_info import SourceInfo
+
+log = logging.getLogger(__name__)
 
 
 class Source(Protocol):
@@ -75,6 +78,14 @@ class SeekableSource(Source, Protocol):
 
     def report_damage(self, damaged: int) -> None:
         """Warn of this many damaged frames, and of a truncated file if reading has reached its end."""
+
+
+def report_findings(info: SourceInfo) -> None:
+    """Say what had to be judged or guessed. A run may open its source many times, so opening is silent."""
+    if info.rate_is_guessed:
+        log.warning("%s states no frame rate, so 25 fps is a guess. Pass --input-rate to set it.", info.name)
+    if info.scan:
+        log.info("%s %s", info.name, info.scan)
 
 
 def frame_time(frame: av.VideoFrame) -> Fraction:

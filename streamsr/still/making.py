@@ -10,8 +10,8 @@ from streamsr.atomic import new_file
 from streamsr.errors import InputError, UsageError
 from streamsr.net.addresses import without_secrets
 from streamsr.settings.quantities import Crop, parse_time
+from streamsr.sources.clock import DEFAULT_RATE
 from streamsr.sources.locate import kind_of
-from streamsr.sources.normalize import DEFAULT_RATE
 from streamsr.still.burst import burst_moment, photographs_in
 from streamsr.still.fusion import Fuser
 from streamsr.still.moment import Moment

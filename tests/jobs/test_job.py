@@ -20,7 +20,7 @@ from streamsr.sources.file.video_reader import VideoReader
 from tests.command import STREAMSR
 from tests.footage import psnr, shrink
 from tests.jobs.stopping import LOSSLESS, contents, names, resume, stop_after, unbroken, wait_until
-from tests.media import copy, decode, make, probe, rgb
+from tests.media import COMBING, copy, decode, make, probe, rgb
 from tests.systems import posix_only
 
 PATTERN = "-f lavfi -i testsrc2=s=64x48:r=25:d=4"
@@ -30,7 +30,7 @@ SOURCES = {
     "open-gop.mp4": f"{PATTERN} -f lavfi -i sine=d=4 -x264-params open-gop=1:keyint=16:bframes=3:b-adapt=0",
     "variable.mkv": VARIABLE,
     "gap.mkv": f"{PATTERN} -vf setpts=PTS+gte(N\\,40)*3/TB -vsync vfr",
-    "interlaced.mkv": f"{PATTERN} -vf setfield=tff -flags +ildct+ilme -c:v mpeg2video -bf 2",
+    "interlaced.mkv": f"{PATTERN} -vf {COMBING},setfield=tff -flags +ildct+ilme -c:v mpeg2video -bf 2",
     "offset.ts": f"{PATTERN} -f lavfi -i sine=d=4 -g 12 -output_ts_offset 100",
     "no-times.h264": f"{PATTERN} -g 12",
     "b-frames.avi": f"{PATTERN} -c:v mpeg4 -bf 2",

@@ -8,11 +8,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamsr.errors import UsageError
+from streamsr.media.fields import field_of
 from streamsr.media.planes import planes_of
 from streamsr.settings import Selection
 from streamsr.settings.quantities import Crop
 from streamsr.sources.normalize import Normalizer
-from tests.media import PATTERN, make, read, rgb
+from tests.media import PATTERN, decode, make, read, rgb
+from tests.sources.scan.fields import frames_of
 
 ORANGE = (230, 120, 30)
 
@@ -143,6 +145,54 @@ def test_each_field_becomes_a_frame_in_the_order_of_filming(tmp_path, order):
 def test_the_chroma_siting_is_read_from_the_stream(tmp_path, siting):
     path = make(tmp_path / "in.mp4", f"{PATTERN} -frames 1 -chroma_sample_location {siting}")
     assert read(path)[0].chroma_siting == siting
+
+
+@pytest.mark.parametrize("order", ["tff", "bff"])
+@pytest.mark.parametrize(
+    ("rotation", "crop"),
+    [(0, None), (0, Crop(40, 30, 2, 3)), (180, None), (180, Crop(40, 30, 1, 1)), (90, None)],
+)
+def test_a_deinterlaced_frame_names_its_real_rows(tmp_path, order, rotation, crop):
+    """Each stored row is noise of its own, which no interpolation could make."""
+    stored = np.random.default_rng(0).integers(16, 235, (3, 48, 64), np.uint8)
+    with av.open(str(tmp_path / "in.mov"), "w") as container:
+        stream = container.add_stream("libx264", 25, options={"qp": "0"})
+        stream.width, stream.height = 64, 48
+        stream.set_display_rotation(rotation)
+        for frame in (*frames_of(stored), None):
+            container.mux(stream.encode(frame))
+    frames = read(tmp_path / "in.mov", deinterlace="on", field_order=order, crop=crop)[1]
+    assert len(frames) == 6
+    for number, frame in enumerate(frames):
+        whole = np.rot90(stored[number // 2], rotation // 90)
+        shown = whole[crop.y :, crop.x :][: crop.height, : crop.width] if crop else whole
+        is_real = (planes_of(frame)[0] == shown).all(axis=1)
+        real = [field for row, field in enumerate(("top", "bottom")) if is_real[row::2].all()]
+        assert field_of(frame) == (real[0] if real else None) and len(real) == (rotation != 90)
+
+
+def with_crop(path, *, top, bottom, left, right):
+    """Old FFmpeg cannot write Matroska's crop, so it takes the place of the colour element."""
+    data = path.read_bytes()
+    at = data.index(b"\x55\xb0", data.index(b"\xb0\x81\x40"))
+    room = 3 + (data[at + 2] & 0x7F)
+    sides = zip(b"\xbb\xaa\xcc\xdd", (top, bottom, left, right), strict=True)
+    crop = b"".join(bytes([0x54, side, 0x81, pixels]) for side, pixels in sides)
+    void = bytes([0xEC, 0x80 + room - len(crop) - 2])
+    path.write_bytes(data[:at] + (crop + void).ljust(room, b"\0") + data[at + room :])
+    return path
+
+
+@pytest.mark.parametrize(("top", "bottom", "left", "right"), [(6, 10, 0, 0), (3, 0, 5, 8)])
+def test_matroskas_crop_is_applied_before_the_users(tmp_path, top, bottom, left, right):
+    tags = "-colorspace bt709 -color_primaries bt709 -color_trc bt709 -color_range tv -write_crc32 0"
+    path = make(tmp_path / "in.mkv", f"{PATTERN} -frames 2 -c:v ffv1 {tags}")
+    shown = planes_of(decode(path)[0])[0][top : 48 - bottom, left : 64 - right]
+    info, frames = read(with_crop(path, top=top, bottom=bottom, left=left, right=right))
+    assert (info.height, info.width) == shown.shape and (planes_of(frames[0])[0] == shown).all()
+    assert (planes_of(read(path, crop=Crop(20, 10, 2, 4))[1][0])[0] == shown[4:14, 2:22]).all()
+    first = read(path, deinterlace="on", field_order="tff")[1][0]
+    assert field_of(first) == ("bottom" if top % 2 else "top")
 
 
 def test_a_crop_outside_the_picture_is_refused():

@@ -17,6 +17,7 @@ from streamsr.media.source_info import SourceInfo
 from streamsr.settings import Selection
 from streamsr.settings.quantities import Crop
 from streamsr.sources.locate import is_named_pipe, open_source
+from streamsr.sources.source import report_findings
 
 log = logging.getLogger(__name__)
 
@@ -63,10 +64,14 @@ class Excerpt:
                 closing(open_source("-" if is_piped and source == Path("-") else source, selection))
             )
             self.info = self._source.info
+            report_findings(self.info)
             growth = self.scale if isinstance(against, Path) else 1
             self._region = self._choose_region(growth)
             if isinstance(against, Path):
-                self._truth = files.enter_context(closing(open_source(against, _enlarged(selection, growth))))
+                part = _enlarged(selection, growth)
+                if not self.info.scan:  # Downscaling can hide the combs that the ground truth has.
+                    part = replace(part, deinterlace="off")
+                self._truth = files.enter_context(closing(open_source(against, part)))
             self.close = files.pop_all().close
 
     @property

@@ -26,6 +26,7 @@ _USUAL_METHODS = ("lanczos", "robust", "refined")
     "start",
     "duration",
     "crop",
+    "deinterlace",
     "overwrite",
     without=("size", "method"),
     help={

@@ -21,6 +21,7 @@ from streamsr.jobs.batch.inputs import Item
 from streamsr.jobs.fingerprint import spelled_out
 from streamsr.jobs.job import ResumableJob, open_resumable
 from streamsr.settings import Settings
+from streamsr.sources.source import report_findings
 
 log = logging.getLogger(__name__)
 
@@ -86,6 +87,7 @@ def _begin(client: Client, item: Item, settings: Settings, workers: int) -> _Fil
     settings = replace(settings, source=source, output=output, upscaling=spelled_out(settings.upscaling))
     job = open_resumable(settings, "if-same")
     try:
+        report_findings(job.run.info)
         job.run.close()  # Others write its files, but its state stays locked.
         count = max(1, math.ceil(item.seconds / job.record.segment_seconds))
         file = _File(item, job, count)

@@ -14,6 +14,7 @@ from streamsr.settings import Encoding, Settings
 from streamsr.sinks.file import picture_encoding
 from streamsr.sinks.picture.formats import picture_format
 from streamsr.sinks.unfinished import resume_folder, writing
+from streamsr.sources.source import report_findings
 
 
 class Batch:
@@ -60,6 +61,7 @@ class Batch:
 
     def _run(self, item: Item, show: Callable[[Item, float], object]) -> None:
         with closing(open_resumable(self.settings_for(item), "if-same")) as job:
+            report_findings(job.run.info)
             total = job.run.info.frames or float("inf")
             job.execute(lambda _: show(item, job.frames / total))
 

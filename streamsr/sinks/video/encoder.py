@@ -118,6 +118,8 @@ class VideoEncoder:
         tick = Fraction(frame.time_base or self._time_base)
         time = start + (self._last_pts + 1) / self._rate if frame.pts is None else frame.pts * tick
         until = time + (frame.duration * tick or 1 / self._rate)
+        if self._has_no_slot(time - start, until - start):
+            return []
         if end is not None and until - end > 1 / self._rate:
             until = end
         pts = self._last_pts = max(round((time - start) / self._time_base), self._last_pts + 1)
@@ -137,6 +139,12 @@ class VideoEncoder:
         if self._scratch is not None:
             self._scratch.close()
         return packets
+
+    def _has_no_slot(self, time: Fraction, until: Fraction) -> bool:
+        """Whether a constant rate leaves no room for this frame, so that keeping it would delay the rest."""
+        if not (self._info.may_outrun_rate and self._time_base == 1 / self._rate):
+            return False
+        return (until - time) * self._rate < 0.9 and round(time * self._rate) == round(until * self._rate)
 
     def _timed(self, packets: list[av.Packet]) -> list[av.Packet]:
         """Encoders forget durations, and a container needs the last frame's."""

@@ -17,11 +17,11 @@ from PIL import Image, ImageCms
 from streamsr.errors import InputError, UsageError
 from streamsr.media.images import open_image
 from streamsr.settings import Selection
+from streamsr.sources.clock import DEFAULT_RATE
 from streamsr.sources.file.delays import as_browsers_play
 from streamsr.sources.file.inputs import Input
 from streamsr.sources.file.picture_header import PictureHeader
 from streamsr.sources.file.video_reader import VideoReader
-from streamsr.sources.normalize import DEFAULT_RATE
 
 log = logging.getLogger(__name__)
 

@@ -39,6 +39,9 @@ class Reader(Protocol):
     def seeks_quickly(self) -> bool: ...
 
     @property
+    def rate_is_guessed(self) -> bool: ...
+
+    @property
     def has_audio_or_subtitles(self) -> bool: ...
 
     @property

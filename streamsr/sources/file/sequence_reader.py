@@ -9,8 +9,8 @@ import av
 
 from streamsr.errors import InputError, UsageError
 from streamsr.settings import Selection
+from streamsr.sources.clock import DEFAULT_RATE
 from streamsr.sources.file.opening import choose_video, open_container, undecodable
-from streamsr.sources.normalize import DEFAULT_RATE
 
 _SUFFIXES = {
     ".bmp",
@@ -32,7 +32,7 @@ _SUFFIXES = {
 class SequenceReader:
     """A `Reader` of the images in a folder, in the order of their numbers. They have no other streams."""
 
-    stream = picture = count = rate = None
+    stream = picture = count = None
     truncated_at = None
     zero = Fraction(0)
     seeks_quickly = True
@@ -49,8 +49,10 @@ class SequenceReader:
         self._paths = sorted(found, key=_natural_order)
         if not self._paths:
             raise InputError(f"{name} is a folder with no pictures in it.")
-        self._first = min(int((selection.start or 0) * DEFAULT_RATE), len(self._paths) - 1)
-        self.duration = float(len(self._paths) / DEFAULT_RATE)
+        self.rate = selection.input_rate or DEFAULT_RATE
+        self.rate_is_guessed = not selection.input_rate and len(self._paths) > 1
+        self._first = min(int((selection.start or 0) * self.rate), len(self._paths) - 1)
+        self.duration = float(len(self._paths) / self.rate)
         self.damaged = 0
 
     def frames(self) -> Iterator[av.VideoFrame]:
@@ -62,7 +64,7 @@ class SequenceReader:
                 failure = failure or error
                 self.damaged += 1
                 continue
-            frame.pts, frame.duration, frame.time_base = number, 1, 1 / DEFAULT_RATE
+            frame.pts, frame.duration, frame.time_base = number, 1, 1 / self.rate
             yield frame
         if failure and self.damaged == len(self._paths) - self._first:
             raise failure

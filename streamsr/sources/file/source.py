@@ -18,10 +18,12 @@ from streamsr.media.passthrough import PassthroughStreams
 from streamsr.media.planes import working_layout
 from streamsr.settings import Selection
 from streamsr.sources.file.audio import open_file_audio
+from streamsr.sources.file.frame_rate import timed_error
 from streamsr.sources.file.inputs import Input
 from streamsr.sources.file.opening import undecodable
 from streamsr.sources.file.picture_header import read_header
 from streamsr.sources.file.reader import Reader
+from streamsr.sources.file.sampling import Opening, samples_of
 from streamsr.sources.file.sequence_reader import SequenceReader
 from streamsr.sources.file.video_reader import VideoReader
 from streamsr.sources.normalize import Normalizer
@@ -62,17 +64,24 @@ class FileSource:
             if first is None:
                 path = given.path if given.can_reopen else None
                 raise undecodable(path, number=selection.stream, name=given.name)
+            opening = Opening(chain([first], decoded))
             self._normalizer = Normalizer(
-                first, name=given.name, selection=selection, stream=reader.stream, rate=reader.rate
+                first,
+                name=given.name,
+                selection=selection,
+                stream=reader.stream,
+                rate=reader.rate,
+                samples=samples_of(given, reader.stream, opening, selection),
             )
-            self._selected = self._select(self._normalizer.normalize(chain([first], decoded)))
+            self._selected = self._select(self._normalizer.normalize(opening.frames()))
             self.first_frame = next(self._selected)
             self._next: av.VideoFrame | None = self.first_frame
             self.bits = working_layout(self.first_frame.format.name).bits
             self.start = _opening_time(start, frame_time(self.first_frame), selection)
             info = self._normalizer.info
+            count = _estimate_frames(reader, info.rate, self._normalizer.stored_rate, selection)
             self.info = replace(
-                info, picture=reader.picture, frames=_estimate_frames(reader, info.rate, selection)
+                info, picture=reader.picture, frames=count, rate_is_guessed=reader.rate_is_guessed
             )
             self._opened = opened.pop_all()
 
@@ -210,6 +219,8 @@ def _open_reader(given: Input, selection: Selection) -> Reader:
     if given.path is not None and given.can_reopen and (header := read_header(given.path)):
         from streamsr.sources.file.picture_reader import PictureReader  # Pillow takes a while to load.
 
+        if selection.input_rate:
+            raise timed_error(given.name)
         return PictureReader(given, header, selection)
     return VideoReader(given, selection)
 
@@ -221,9 +232,11 @@ def _opening_time(start: Fraction, first_frame: Fraction, selection: Selection) 
     return first_frame if 0 < first_frame - start <= _NOTICEABLE_WAIT else start
 
 
-def _estimate_frames(reader: Reader, nominal_rate: Fraction, selection: Selection) -> int | None:
-    whole, stream, rate = reader.duration, reader.stream, float(nominal_rate)
-    if whole and reader.count and nominal_rate < 1.5 * ((stream and stream.guessed_rate) or rate):
+def _estimate_frames(
+    reader: Reader, nominal_rate: Fraction, stored_rate: Fraction, selection: Selection
+) -> int | None:
+    whole, rate = reader.duration, float(nominal_rate)
+    if whole and reader.count and nominal_rate == stored_rate:
         rate = reader.count / whole  # The mean, which is right for a variable frame rate too.
     lengths = (whole and whole - (selection.start or 0), selection.duration)
     seconds = min((length for length in lengths if length), default=None)

@@ -14,16 +14,19 @@ from streamsr.errors import UsageError
 from streamsr.media.passthrough import PassthroughStreams
 from streamsr.media.pyav import has_hidden_streams
 from streamsr.settings import Selection
+from streamsr.sources.clock import nominal_rate
 from streamsr.sources.file.backlog import Backlog
 from streamsr.sources.file.delays import retimed
 from streamsr.sources.file.demuxer import Demuxer, length_of, time_of
+from streamsr.sources.file.frame_rate import at_rate, is_rate_guessed, is_raw, timed_error
 from streamsr.sources.file.inputs import Input
 from streamsr.sources.file.opening import choose_video, is_cover, open_all_streams
+from streamsr.sources.scan.deinterlacer import PREROLL_FRAMES
 from streamsr.sources.transparency import decoder_of, is_animation
 
 log = logging.getLogger(__name__)
 
-# Seconds decoded before the start: open GOPs and the deinterlacer need the frames just before it.
+# The least seconds decoded before the start: open GOPs and the deinterlacer need the frames just before it.
 _PREROLL = 0.5
 # Packets kept while looking for a later key frame. Past this many they are decoded instead.
 _LONGEST_GOP = 600
@@ -39,20 +42,26 @@ _PASSED_THROUGH = ("audio", "subtitle")
 class VideoReader:
     """A `Reader` of one video stream in a container."""
 
-    picture = rate = None
+    picture = None
 
     def __init__(self, given: Input, selection: Selection) -> None:
         self._input, self._number = given, selection.stream
         self._container, self.stream, self._demuxer = _open(given, selection.stream)
         self._decoder = decoder_of(self.stream)
-        self.zero = Fraction(self._container.start_time or 0, av.time_base)
+        self.rate = selection.input_rate
+        if self.rate and not is_raw(self._container):
+            self.close()
+            raise timed_error(given.name)
+        self.rate_is_guessed = not self.rate and is_rate_guessed(self._container, self.stream)
+        self.zero = Fraction(0 if self.rate else self._container.start_time or 0, av.time_base)
         self.has_audio_or_subtitles = any(s.type in _PASSED_THROUGH for s in self._container.streams)
         self.truncated_at: float | None = None
-        self._from = (
-            float(self.zero) + selection.start - _PREROLL
-            if selection.start and not is_animation(self.stream)
-            else None
-        )
+        self._from = None
+        if selection.start and not (
+            self.rate or is_animation(self.stream)
+        ):  # Theirs are timed from the first.
+            preroll = max(_PREROLL, float(PREROLL_FRAMES / nominal_rate(self.stream)))
+            self._from = float(self.zero) + selection.start - preroll
         self._backlog = None if given.can_reopen else Backlog()
         self._backlog_is_wanted = False
         self._covers: dict[int, av.Packet] = {}
@@ -68,35 +77,20 @@ class VideoReader:
 
     @property
     def seeks_quickly(self) -> bool:
-        return not self._demuxer.may_break and self.stream.start_time is not None
+        return not (self._demuxer.may_break or self.rate) and self.stream.start_time is not None
 
     @property
     def duration(self) -> float | None:
+        if self.rate:
+            return None
         if self.stream.duration and self.stream.time_base:
             return float(self.stream.duration * self.stream.time_base)
         return self._container.duration / av.time_base if self._container.duration else None
 
     def frames(self) -> Iterator[av.VideoFrame]:
         if is_animation(self.stream):
-            yield from retimed(self._decoded())
-            return
-        previous, suspect = None, None
-        for frame in self._decoded():
-            time = frame.time
-            if suspect is not None:
-                if time is not None and previous is not None and previous < time < suspect.time:
-                    suspect.pts = None
-                else:
-                    previous = suspect.time
-                yield suspect
-                suspect = None
-            if time is not None and previous is not None and time - previous > _LEAP:
-                suspect = frame
-            else:
-                previous = time
-                yield frame
-        if suspect is not None:
-            yield suspect
+            return retimed(self._decoded())
+        return at_rate(self._decoded(), self.rate) if self.rate else self._without_leaps()
 
     def passthrough(
         self, *, start: Fraction, end: Fraction | None, is_cut: bool, find_late_streams: bool = True
@@ -132,6 +126,25 @@ class VideoReader:
 
     def close(self) -> None:
         self._container.close()
+
+    def _without_leaps(self) -> Iterator[av.VideoFrame]:
+        previous, suspect = None, None
+        for frame in self._decoded():
+            time = frame.time
+            if suspect is not None:
+                if time is not None and previous is not None and previous < time < suspect.time:
+                    suspect.pts = None
+                else:
+                    previous = suspect.time
+                yield suspect
+                suspect = None
+            if time is not None and previous is not None and time - previous > _LEAP:
+                suspect = frame
+            else:
+                previous = time
+                yield frame
+        if suspect is not None:
+            yield suspect
 
     def _decoded(self) -> Iterator[av.VideoFrame]:
         for packet in self._video_packets() if self._from is None else self._packets_from(self._from):

@@ -14,6 +14,7 @@ from streamsr.media.pyav import open_input
 from streamsr.net.addresses import without_secrets
 from streamsr.net.tls import tls_options
 from streamsr.settings import Selection
+from streamsr.sources.file.frame_rate import timed_error
 from streamsr.sources.file.inputs import Input
 from streamsr.sources.file.opening import DECODER_OPTIONS, as_video_file
 from streamsr.sources.file.source import open_file
@@ -68,6 +69,9 @@ def open_network(address: str, *, selection: Selection, timeout: float | None) -
     if selection.start:
         container.close()
         raise UsageError(f"--start needs a file: {name} is live, and cannot be wound forward.")
+    if selection.input_rate:
+        container.close()
+        raise timed_error(name)
     has_end = bool(container.duration) and container.format.name == "rtsp"
     return LiveSource(
         _StreamConnection(container),

@@ -12,6 +12,7 @@ from streamsr.settings import Selection
 from streamsr.sources.live.connection import Connection, Reconnect, interruptibly
 from streamsr.sources.live.decoder import LiveDecoder
 from streamsr.sources.normalize import Normalizer
+from streamsr.sources.scan.survey import Samples
 
 
 class LiveSource:
@@ -43,7 +44,12 @@ class LiveSource:
             raise InputError(f"{name} ended before its first frame.")
         try:
             normalizer = Normalizer(
-                first.frame, name=name, selection=selection, stream=first.stream, rate=first.rate
+                first.frame,
+                name=name,
+                selection=selection,
+                stream=first.stream,
+                rate=first.rate,
+                samples=Samples(),
             )
         except BaseException:
             decoded.close()

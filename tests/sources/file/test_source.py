@@ -16,7 +16,7 @@ from streamsr.errors import InputError, StreamSRError, UsageError
 from streamsr.media.planes import planes_of
 from streamsr.sources.file.backlog import Backlog
 from streamsr.sources.locate import open_source
-from tests.media import BEEP, FLASH, PATTERN, copy, decode, flashes_and_beeps, make, read, rgb
+from tests.media import BEEP, COMBING, FLASH, PATTERN, copy, decode, flashes_and_beeps, make, read, rgb
 from tests.systems import posix_only
 
 LONGER = "-f lavfi -i testsrc2=s=64x48:r=30000/1001:d=4"
@@ -45,7 +45,7 @@ def feed(path, data, *, then=lambda: None):
     [
         ("open-gop.mp4", "-x264-params open-gop=1:keyint=12"),
         ("variable.mkv", "-vf select='gt(mod(n,7),1)' -vsync vfr -g 10"),
-        ("interlaced.ts", "-c:v mpeg2video -bf 2 -flags +ildct+ilme -top 1"),
+        ("interlaced.ts", f"-vf {COMBING} -c:v mpeg2video -bf 2 -flags +ildct+ilme -top 1"),
         ("program.mpg", "-c:v mpeg2video -bf 2"),
         ("b-frames.avi", "-c:v libx264 -g 10"),
         ("no-times.h264", "-g 10"),

@@ -1,0 +1,1 @@
+"""Tells progressive, interlaced and telecined video apart, and makes all of them progressive."""
