@@ -1,6 +1,6 @@
 """Train the network of the method `refined`. Needs the `train` extra. See docs/refiner.md.
 
-Run it again with the same arguments to go on from the last checkpoint.
+Run it again with the same arguments to resume from the last checkpoint.
 """
 
 import argparse
@@ -12,25 +12,35 @@ import numpy as np
 import torch
 from rich.progress import track
 from training.batches import draw_batch
+from training.calibration import SURVEY_STRIDE, calibrated
 from training.model import Refiner
 from training.samples import Sample, samples_of_clip
-from training.scenes import read_shots
+from training.scenes import Material, read_shots
 from training.soap import Soap
+from training.textures import read_photographs
 
 from streamsr import StreamSRError
 from streamsr.atomic import new_file
 from streamsr.reconstruct.network import load_network
 
-WIDTHS = {2: [16, 16, 16], 3: [20, 20, 20], 4: [24, 24, 24]}
-SURVEY_STRIDE = 3  # Odd, so that the points fall on every part of a codec's blocks.
+# The channels of each hidden layer, by size and scale. The integer kernel works in eights.
+WIDTHS = {
+    "tiny": {2: [8, 8], 3: [16], 4: [16]},
+    "small": {2: [16] * 3, 3: [24] * 3, 4: [24] * 3},
+    "large": {2: [32] * 6, 3: [32] * 5, 4: [32] * 5},
+}
+# Further sets of filters to mix from. They cost nothing per pixel, but each adds to the file.
+VARIANTS = {"tiny": 4, "small": 4, "large": 2}
 # A squared error under which little is at stake. It keeps flat and easy crops from drawing all the effort.
-FLOOR = 4.0
+FLOOR = 0.3
+# Further clips of soft ground truth, as a share of --clips. More harms it less, and gains less elsewhere.
+SOFT_SHARE = 0.15
 PEAK_RATE = 4e-3
 # From this share of the steps on, harm to a crop counts this much extra: a little less gain, fewer losses.
-CAUTION_FROM, CAUTION = 0.6, 3.0
+CAUTION_FROM, CAUTION = 0.6, 2.0
 CHECKPOINT_STEPS = 1000
-_SAMPLE_OPTIONS = ("scale", "clips", "seed", "footage")
-_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "widths", "steps", "bfloat16", "start_from")
+_SAMPLE_OPTIONS = ("scale", "clips", "seed", "footage", "photos")
+_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "size", "widths", "steps", "start_from")
 
 
 def make_samples(options: argparse.Namespace) -> Sample:
@@ -38,10 +48,16 @@ def make_samples(options: argparse.Namespace) -> Sample:
     path = options.work / f"samples-{_key(options, _SAMPLE_OPTIONS)}.npz"
     if not path.exists():
         footage = [shots for folder in options.footage for shots in read_shots(folder)]
+        material = Material(read_photographs(options.photos), footage)
         samples = [
             sample
-            for clip in track(range(options.clips), "Drawing clips")
-            for sample in samples_of_clip(np.random.default_rng([options.seed, clip]), options.scale, footage)
+            for clip in track(range(int(options.clips * (1 + SOFT_SHARE))), "Drawing clips")
+            for sample in samples_of_clip(
+                np.random.default_rng([options.seed, clip]),
+                options.scale,
+                material,
+                is_soft=clip >= options.clips,
+            )
         ]
         with new_file(path) as temporary:
             np.savez(temporary, *map(np.array, zip(*samples, strict=True)))
@@ -79,12 +95,6 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
                 torch.save((step, model.state_dict(), optimiser.state_dict()), temporary)
 
 
-@torch.no_grad()
-def surveys_of(model: Refiner, samples: Sample) -> torch.Tensor:
-    parts = torch.from_numpy(samples.inputs).split(100)
-    return torch.cat([model.survey(part.float(), SURVEY_STRIDE) for part in parts])
-
-
 def _key(options: argparse.Namespace, names: tuple[str, ...]) -> str:
     return hashlib.sha256(repr([getattr(options, name) for name in names]).encode()).hexdigest()[:10]
 
@@ -93,14 +103,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("-o", "--output", type=Path, required=True, help="the weights to write, as .npz")
     parser.add_argument("--overwrite", action="store_true")
-    parser.add_argument("--scale", type=int, choices=WIDTHS, default=2)
+    parser.add_argument("--scale", type=int, choices=(2, 3, 4), default=2)
+    parser.add_argument("--size", choices=WIDTHS, default="small")
     parser.add_argument("--footage", type=Path, nargs="*", default=[], help="folders of sharp video")
+    parser.add_argument("--photos", type=Path, nargs="*", default=[], help="folders of sharp photographs")
     parser.add_argument("--widths", type=int, nargs="+", help="the channels of each hidden layer")
     parser.add_argument("--clips", type=int, default=4000)
     parser.add_argument("--steps", type=int, default=60000)
-    parser.add_argument("--bfloat16", action="store_true", help="faster, where the processor has it")
     parser.add_argument(
-        "--start-from", type=Path, help="weights of the same scale and widths, to train further"
+        "--start-from", type=Path, help="weights of the same scale and depth, and no wider, to train further"
     )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
@@ -108,22 +119,24 @@ def main() -> None:
         "--work", type=Path, default=Path("build/training"), help="for samples and checkpoints"
     )
     options = parser.parse_args()
-    if missing := [folder for folder in options.footage if not folder.is_dir()]:
+    if missing := [folder for folder in options.footage + options.photos if not folder.is_dir()]:
         parser.error(f"{missing[0]} is not a folder")
-    options.widths = options.widths or WIDTHS[options.scale]
+    options.widths = options.widths or WIDTHS[options.size][options.scale]
     options.work.mkdir(parents=True, exist_ok=True)
     cv2.setNumThreads(options.threads)
     torch.set_num_threads(options.threads)
     torch.set_flush_denormal(True)
     torch.manual_seed(options.seed)
     with new_file(options.output, overwrite=options.overwrite) as temporary, temporary.open("wb") as file:
-        model = Refiner(options.scale, options.widths, options.bfloat16)
+        model = Refiner(options.scale, options.widths, VARIANTS[options.size])
         if options.start_from:
-            load_network(options.start_from)  # For its clear errors.
-            model.adopt(np.load(options.start_from))
+            try:
+                model.adopt(load_network(options.start_from).arrays)
+            except (KeyError, IndexError, RuntimeError):
+                parser.error(f"{options.start_from} has another scale or depth, or is wider. Pass its --size")
         samples = make_samples(options)
         train(model, samples, options)
-        np.savez_compressed(file, **model.export(surveys_of(model, samples)))
+        np.savez_compressed(file, **calibrated(model, samples))
 
 
 if __name__ == "__main__":

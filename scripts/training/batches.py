@@ -2,11 +2,11 @@
 
 from typing import NamedTuple
 
+import numpy as np
 import torch
 from numpy.random import Generator
 from torch import Tensor
 
-from streamsr.reconstruct.network import cues_of
 from training.samples import Sample
 
 _BATCH, _SIDE = 16, 26  # The side is that of the corrected part of a crop, in input pixels.
@@ -20,9 +20,13 @@ class Batch(NamedTuple):
 
 
 def draw_batch(samples: Sample, rng: Generator, reach: int) -> Batch:
-    chosen = rng.integers(len(samples.inputs), size=_BATCH)
+    is_transposed = rng.random() < 0.45
+    # Fields are made of rows, so those samples cannot be transposed.
+    chosen = rng.choice(
+        np.flatnonzero(samples.cues[:, -1] == 0) if is_transposed else len(samples.cues), _BATCH
+    )
     stacks = torch.from_numpy(samples.inputs[chosen]), torch.from_numpy(samples.error[chosen])
-    pictures, errors = _reoriented(*stacks, rng)
+    pictures, errors = _reoriented(*stacks, [axis for axis in (-2, -1) if rng.random() < 0.5], is_transposed)
     corners = rng.integers(reach, pictures.shape[-1] - _SIDE - reach + 1, size=(_BATCH, 2))
 
     def cropped(stack: Tensor, edge: int) -> Tensor:
@@ -30,18 +34,18 @@ def draw_batch(samples: Sample, rng: Generator, reach: int) -> Batch:
             picture[:, y - edge : y + _SIDE + edge, x - edge : x + _SIDE + edge]
             for picture, (y, x) in zip(stack, corners, strict=True)
         ]
-        return torch.stack(crops).to(torch.float32, memory_format=torch.channels_last)
+        return torch.stack(crops).float()
 
-    cues = torch.from_numpy(cues_of(samples.energies[chosen]))
+    cues = torch.from_numpy(samples.cues[chosen])
     return Batch(pictures.float(), cues, cropped(pictures, reach), cropped(errors, 0))
 
 
-def _reoriented(inputs: Tensor, errors: Tensor, rng: Generator) -> tuple[Tensor, Tensor]:
+def _reoriented(
+    inputs: Tensor, errors: Tensor, mirrored: list[int], is_transposed: bool
+) -> tuple[Tensor, Tensor]:
     """One of the eight ways to lay a square down. The phases within a pixel move with it."""
     scale = round(errors.shape[1] ** 0.5)
-    mirrored = [axis for axis in (-2, -1) if rng.random() < 0.5]
     phases = torch.arange(scale**2).view(scale, scale).flip(mirrored)
-    is_transposed = rng.random() < 0.5
     order = (phases.T if is_transposed else phases).flatten()
     inputs = inputs.index_select(1, torch.cat([torch.arange(3), 3 + order])).flip(mirrored)
     errors = errors.index_select(1, order).flip(mirrored)

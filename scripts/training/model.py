@@ -1,6 +1,6 @@
 """The refiner in PyTorch, and its export to the arrays that streamsr.reconstruct.network reads."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from itertools import pairwise
 
 import numpy as np
@@ -8,34 +8,39 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from streamsr.reconstruct.network import CUES, FLAT_TRUST, FORMAT_VERSION, LEAST_RESPONSE
+from streamsr.reconstruct.cues import CUES, FIRST_FRAME, LEAST_RESPONSE
+from streamsr.reconstruct.network import FLAT_TRUST, FORMAT_VERSION
 
-_PROBES, _HIDDEN_CUES = 32, 40
+_PROBES, _HIDDEN_CUES = 32, 64
 _UNIT = 8.0  # Grey levels: brings inputs and outputs near to unit size.
+_VARIANT_SIZE = 0.1  # Of a new variant's taps, beside the plain filters'.
 
 
 class Refiner(nn.Module):
-    """3×3 convolutions with PReLU. A perceptron sets each channel's gain and bias from the whole frame."""
+    """3×3 convolutions with PReLU. A perceptron mixes their filters, and sets gains and biases, per frame."""
 
-    def __init__(self, scale: int, widths: list[int], bfloat16: bool = False) -> None:
+    def __init__(self, scale: int, widths: list[int], variants: int) -> None:
         super().__init__()
         sizes = [scale**2 + 3, *widths, scale**2]
-        self.outputs = sizes[1:]
-        self.precision = torch.bfloat16 if bfloat16 else torch.float32
-        self.kernels = nn.ParameterList(_random_taps(a, b) for a, b in pairwise(sizes))
-        self.slopes = nn.ParameterList(torch.full((width,), 0.25) for width in widths)
+        self.outputs, self.variants = sizes[1:], variants
+        # Each layer's plain filters, then its variants.
+        self.kernels = nn.ParameterList(_random_taps(a, 1 + variants, b) for a, b in pairwise(sizes))
+        self.slopes = nn.Parameter(torch.full((sum(widths),), 0.25))
         self.probes = nn.Parameter(_random_taps(sizes[0] - 1, _PROBES))
         self.hidden = nn.Linear(CUES + _PROBES, _HIDDEN_CUES)
-        self.control = nn.Linear(_HIDDEN_CUES, 2 * sum(self.outputs))
+        # Every channel's gain, every channel's bias, then the share of each layer's variants.
+        self.control = nn.Linear(_HIDDEN_CUES, 2 * sum(self.outputs) + len(self.outputs) * variants)
         self.units = torch.tensor([2 * _UNIT, _UNIT, 0.5] + [_UNIT] * scale**2)[:, None, None]
         self.probed = [0, 1, *range(3, sizes[0])]  # All inputs but the trust.
         with torch.no_grad():
+            for kernel in self.kernels:
+                kernel[1:] *= _VARIANT_SIZE
             self.kernels[-1].mul_(0.02)
             self.control.weight.zero_()
             self.control.bias.zero_()
 
     def filters(self) -> list[Tensor]:
-        first, *others, last = (kernel.view(len(kernel), -1, 3, 3) for kernel in self.kernels)
+        first, *others, last = (kernel.unflatten(-1, (-1, 3, 3)) for kernel in self.kernels)
         return [_centred(first) / self.units, *others, last * _UNIT]
 
     def probe_filters(self) -> Tensor:
@@ -49,43 +54,64 @@ class Refiner(nn.Module):
         level = sizes.mean(1, keepdim=True)
         return 3 * (sizes - level) + 0.3 * (level + 1)
 
-    def forward(self, values: Tensor, cues: Tensor, surveyed: Tensor, pad: bool = False) -> Tensor:
-        """The correction by phase, less a flat picture's. Without `pad`, each layer trims the edge."""
+    def layers(
+        self, values: Tensor, cues: Tensor, surveyed: Tensor, pad: bool = False
+    ) -> Iterator[tuple[Tensor, Tensor]]:
+        """Each layer's output, and what it is for a flat picture. Without `pad`, each trims the edge."""
+        count, channels = len(values), sum(self.outputs)
         controls = self.control(torch.tanh(self.hidden(torch.cat([cues, surveyed], 1))))
-        gains, biases = (control.split(self.outputs, 1) for control in controls[..., None, None].chunk(2, 1))
-        flat = torch.zeros(*values.shape[:2], 1, 1)
-        flat[:, 2, 0, 0] = FLAT_TRUST * (1 - cues[:, -1])
-        for layer, taps in enumerate(self.filters()):
-            gain, bias = 1 + gains[layer], biases[layer]
+        gains, biases = (controls[:, at : at + channels].split(self.outputs, 1) for at in (0, channels))
+        shares = controls[:, 2 * channels :].view(count, len(self.outputs), self.variants)
+        shares = functional.pad(shares, (1, 0), value=1.0)
+        slopes = self.slopes.split(self.outputs[:-1])
+        flat = torch.zeros(values.shape[:2])
+        flat[:, 2] = FLAT_TRUST * (1 - cues[:, FIRST_FRAME])
+        # Every sample has filters of its own, so the batch becomes one picture with a group for each.
+        values = values.flatten(0, 1)[None].contiguous(memory_format=torch.channels_last)
+        for layer, stack in enumerate(self.filters()):
+            taps = (shares[:, layer] @ stack.flatten(1)).view(count, *stack.shape[1:])
+            taps = taps * (1 + gains[layer])[..., None, None, None]
             values = functional.pad(values, (1, 1, 1, 1), "replicate") if pad else values
-            # The first layer takes small differences of luma, and so needs full precision.
-            values = functional.conv2d(values, taps.to(values.dtype)).to(self.precision)
-            values = torch.addcmul(bias.to(self.precision), values, gain.to(self.precision))
-            flat = (flat.flatten(1) @ taps.sum((2, 3)).T)[..., None, None] * gain + bias
-            if layer < len(self.slopes):
-                values, flat = _prelu(values, self.slopes[layer]), _prelu(flat, self.slopes[layer])
-        return values - flat
+            values = functional.conv2d(values, taps.flatten(0, 1), biases[layer].flatten(), groups=count)
+            flat = (taps.sum((3, 4)) * flat[:, None]).sum(2) + biases[layer]
+            if layer < len(slopes):
+                values = _Prelu.apply(values, slopes[layer].repeat(count)[:, None, None])
+                flat = torch.lerp(flat.relu(), flat, slopes[layer])
+            yield values[0].unflatten(0, (count, -1)), flat[..., None, None]
+
+    def forward(self, values: Tensor, cues: Tensor, surveyed: Tensor, pad: bool = False) -> Tensor:
+        """The correction by phase, less a flat picture's."""
+        *_, (correction, flat) = self.layers(values, cues, surveyed, pad)
+        return correction - flat
 
     @torch.no_grad()
     def adopt(self, arrays: Mapping[str, np.ndarray]) -> None:
-        """The inverse of `export`."""
+        """The inverse of `export`. Channels and variants that the arrays lack start with no effect."""
         given = {name: torch.from_numpy(array).float() for name, array in arrays.items()}
         given["filters0"] *= self.units
+        given[f"filters{len(self.kernels) - 1}"] /= _UNIT
+        kept, variants, units = [], len(given["filters0"]) - 1, len(given["hidden"])
         for layer, kernel in enumerate(self.kernels):
-            kernel.copy_(given[f"filters{layer}"].flatten(1))
-        self.kernels[-1].div_(_UNIT)
+            stack = given[f"filters{layer}"].flatten(2)
+            kernel[: len(stack), : stack.shape[1]] = functional.pad(
+                stack, (0, kernel.shape[2] - stack.shape[2])
+            )
+            kept += [sum(self.outputs[:layer]) + channel for channel in range(stack.shape[1])]
+        hidden_channels = kept[: -self.outputs[-1]]
+        self.slopes[hidden_channels] = given["slopes"][: len(hidden_channels)]
         self.probes.copy_((given["probes"] * self.units[self.probed]).flatten(1))
-        for slopes, values in zip(self.slopes, given["slopes"].split(self.outputs), strict=False):
-            slopes.copy_(values)
-        for name, part in (("hidden", self.hidden), ("control", self.control)):
-            part.load_state_dict({"weight": given[name], "bias": given[f"{name}_bias"]})
+        self.hidden.weight[:units], self.hidden.bias[:units] = given["hidden"], given["hidden_bias"]
+        channels = sum(self.outputs)
+        shares = 2 * channels + np.arange(len(self.outputs))[:, None] * self.variants + np.arange(variants)
+        rows = [*kept, *(channels + row for row in kept), *shares.ravel().tolist()]
+        self.control.weight[rows, :units], self.control.bias[rows] = given["control"], given["control_bias"]
 
     @torch.no_grad()
-    def export(self, surveys: Tensor) -> dict[str, np.ndarray]:
+    def export(self, surveys: Tensor, ranges: Tensor) -> dict[str, np.ndarray]:
         """`surveys` are those of many training samples, by which a foreign picture will be known."""
         tensors = {f"filters{layer}": taps for layer, taps in enumerate(self.filters())}
-        tensors["slopes"] = torch.cat([*self.slopes, torch.ones(self.outputs[-1])])
-        tensors |= {"probes": self.probe_filters()}
+        tensors["slopes"] = torch.cat([self.slopes, torch.ones(self.outputs[-1])])
+        tensors |= {"probes": self.probe_filters(), "ranges": ranges}
         tensors |= {"hidden": self.hidden.weight, "hidden_bias": self.hidden.bias}
         tensors |= {"control": self.control.weight, "control_bias": self.control.bias}
         variances, axes = torch.linalg.eigh(surveys.T.cov())
@@ -95,15 +121,28 @@ class Refiner(nn.Module):
         }
 
 
-def _random_taps(inputs: int, outputs: int) -> Tensor:
-    return torch.randn(outputs, inputs * 9) / (inputs * 9) ** 0.5
+def _random_taps(inputs: int, *outputs: int) -> Tensor:
+    return torch.randn(*outputs, inputs * 9) / (inputs * 9) ** 0.5
 
 
 def _centred(taps: Tensor) -> Tensor:
     """Taps on the luma sum to zero, so the result does not depend on brightness."""
-    return torch.cat([taps[:, :1] - taps[:, :1].mean((2, 3), keepdim=True), taps[:, 1:]], 1)
+    luma, others = taps[..., :1, :, :], taps[..., 1:, :, :]
+    return torch.cat([luma - luma.mean((-2, -1), keepdim=True), others], -3)
 
 
-def _prelu(values: Tensor, slopes: Tensor) -> Tensor:
+class _Prelu(torch.autograd.Function):
     """Several times faster on a processor than PyTorch's own."""
-    return torch.lerp(values.relu(), values, slopes[:, None, None].to(values.dtype))
+
+    @staticmethod
+    def forward(context: torch.autograd.function.FunctionCtx, values: Tensor, slopes: Tensor) -> Tensor:
+        negative = values.clamp(max=0)
+        context.save_for_backward(negative, slopes)
+        return torch.addcmul(values, negative, slopes - 1)
+
+    @staticmethod
+    def backward(context: torch.autograd.function.FunctionCtx, gradient: Tensor) -> tuple[Tensor, Tensor]:
+        negative, slopes = context.saved_tensors
+        passed = torch.addcmul(gradient, negative.sign().mul_(gradient), 1 - slopes)
+        products = (gradient * negative).permute(0, 2, 3, 1).reshape(-1, len(slopes))
+        return passed, products.sum(0)[:, None, None]

@@ -1,8 +1,9 @@
 """Short clips of ground truth: layers that move over each other, screens, and cuts of real footage."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 import av
 import cv2
@@ -21,8 +22,15 @@ _VARIANTS = 14  # Of each drawn texture. Scenes crop, turn and shade them, so a 
 _SHOT_FRAMES, _SHOTS_PER_FILE = 48, 8
 
 
+class Material(NamedTuple):
+    """The real pictures that scenes are made of."""
+
+    photographs: list[np.ndarray]
+    footage: list[list[Shot]]
+
+
 def read_shots(folder: Path) -> Iterator[list[Shot]]:
-    """For each video in the folder, a few stretches spread over its length."""
+    """For each video in the folder, a few shots spread over its length."""
     for path in sorted(folder.iterdir()):
         try:
             with av.open(path.resolve()) as container:
@@ -39,36 +47,34 @@ def read_shots(folder: Path) -> Iterator[list[Shot]]:
             yield [shot for shot in shots if shot]
 
 
-def draw_clip(rng: Generator, side: int, length: int, footage: Sequence[list[Shot]]) -> list[Plane]:
+def draw_clip(rng: Generator, side: int, length: int, material: Material) -> list[Plane]:
     if length > 3 and rng.random() < 0.08:
         after = int(rng.integers(1, 4))
-        return draw_clip(rng, side, 3, footage) + draw_clip(rng, side, after, footage)
+        return draw_clip(rng, side, 3, material) + draw_clip(rng, side, after, material)
     kind = rng.random()
     if kind < 0.07:
         frames = _screen(rng, side, length)
-    elif kind < 0.4 and footage:
-        shots = footage[rng.integers(len(footage))]
+    elif kind < 0.3 and material.footage:
+        shots = material.footage[rng.integers(len(material.footage))]
         frames = _filmed(rng, side, length, shots[rng.integers(len(shots))])
         turns, mirror = rng.integers(4), rng.choice([-1, 1])
         frames = [np.rot90(frame, turns)[::mirror].copy() for frame in frames]
     else:
-        frames = _layers(rng, side, length)
-    gain, grain = rng.uniform(0.55, 1.1), rng.choice([0, 0, rng.uniform(0.3, 1.5)])
-    gain *= -1 if rng.random() < 0.15 else 1
+        frames = _layers(rng, side, length, material)
+    gain, grain = rng.uniform(0.5, 1.15), rng.choice([0, 0, rng.uniform(0.3, 1.5)])
+    gain *= -1 if rng.random() < 0.08 else 1
     fade = rng.normal(0, 0.01) if rng.random() < 0.15 else 0
     shaded = [(frame - 128) * np.float32(gain * (1 + fade * time)) + 128 for time, frame in enumerate(frames)]
     noisy = [f + np.float32(grain) * rng.standard_normal(f.shape, np.float32) if grain else f for f in shaded]
     return [np.rint(frame).clip(0, 255) for frame in noisy]
 
 
-def crisp_pan(rng: Generator, side: int, length: int, footage: Sequence[list[Shot]]) -> list[Plane]:
+def crisp_pan(rng: Generator, side: int, length: int, material: Material) -> list[Plane]:
     """A slow pan over detail down to the single pixel, which the recursion recovers best by itself."""
     kind, zoom = rng.random(), rng.uniform(2, 4.2)
-    if kind < 0.3 and footage:
-        shots = footage[rng.integers(len(footage))]
-        picture, zoom = shots[rng.integers(len(shots))][0].astype(np.float32), rng.uniform(3, 7)
-    elif kind < 0.65:
-        picture, zoom = textures.photograph(rng.choice(textures.PHOTOGRAPHS)), rng.uniform(2.6, 6)
+    if kind < 0.7:
+        zoom = rng.uniform(2.2, 5)
+        picture = _photograph(rng, material, side * zoom / 2)
     else:
         drawn = (textures.dead_leaves, textures.facades, textures.facades, textures.sand, textures.screen)
         picture = textures.drawn(drawn[rng.integers(len(drawn))], int(rng.integers(_VARIANTS)))
@@ -129,14 +135,25 @@ class _Path:
 
 def _softness(rng: Generator) -> float:
     """The blur of the truth itself, in its own pixels: mostly crisp, at times out of focus."""
-    return rng.uniform(0.18, 0.5) if rng.random() < 0.78 else rng.uniform(0.5, 1.5)
+    return rng.uniform(0.18, 0.5) if rng.random() < 0.7 else rng.uniform(0.5, 1.2)
 
 
-def _layer(rng: Generator, side: int, length: int, stillness: float) -> tuple[_Path, list[Plane]]:
-    if rng.random() < 0.5:
-        picture = textures.photograph(rng.choice(textures.PHOTOGRAPHS))
-        picture = cv2.resize(picture, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
+def _photograph(rng: Generator, material: Material, span: float) -> Plane:
+    """The busier of two parts of a photograph, with room for a view `span` wide to move in."""
+    picture = material.photographs[rng.integers(len(material.photographs))]
+    size = np.minimum(int(1.3 * span), picture.shape)
+    corners = rng.integers(picture.shape - size + 1, size=(2, 2))
+    parts = [picture[y : y + size[0], x : x + size[1]].astype(np.float32) for y, x in corners]
+    return max(parts, key=lambda part: abs(np.diff(part[::8])).mean())
+
+
+def _layer(
+    rng: Generator, side: int, length: int, material: Material, stillness: float
+) -> tuple[_Path, list[Plane]]:
+    if rng.random() < 0.76:
         zoom = rng.uniform(2, 4.5)
+        picture = _photograph(rng, material, side * zoom / 2)
+        picture = cv2.resize(picture, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
         blur = np.sqrt(max((zoom * _softness(rng)) ** 2 - 0.8, 0.05))
     else:
         picture = textures.drawn(_DRAWN[rng.integers(len(_DRAWN))], int(rng.integers(_VARIANTS)))
@@ -152,10 +169,10 @@ def _layer(rng: Generator, side: int, length: int, stillness: float) -> tuple[_P
     return path, frames
 
 
-def _layers(rng: Generator, side: int, length: int) -> list[Plane]:
-    _, frames = _layer(rng, side, length, stillness=0.25)
+def _layers(rng: Generator, side: int, length: int, material: Material) -> list[Plane]:
+    _, frames = _layer(rng, side, length, material, stillness=0.25)
     for _ in range(rng.choice([0, 0, 1, 1, 2])):
-        path, front = _layer(rng, side, length, stillness=0.05)
+        path, front = _layer(rng, side, length, material, stillness=0.05)
         blobs = cv2.resize(
             rng.normal(-0.3, 1, (rng.integers(3, 9),) * 2),
             (textures.SIDE,) * 2,

@@ -1,6 +1,7 @@
 """SOAP (Vyas et al. 2024): Adam in the eigenbasis of each matrix's gradient covariances.
 
 Neighbouring pixels are so alike that plain Adam crawls, and these matrices are small enough to decompose.
+A stack of matrices shares the bases of its first.
 """
 
 from collections.abc import Iterable
@@ -8,7 +9,7 @@ from collections.abc import Iterable
 import torch
 
 _MOMENTUM, _MEMORY = 0.95, 0.99
-_REFRESH_STEPS = 25
+_REFRESH_STEPS = 50
 _LARGEST_CHANGE = 2.0
 
 
@@ -24,13 +25,13 @@ class Soap(torch.optim.Optimizer):
             if not state:
                 state["mean"], state["square"] = torch.zeros_like(gradient), torch.zeros_like(gradient)
             mean = state["mean"].lerp_(gradient, 1 - _MOMENTUM)
-            if gradient.ndim == 2:
-                left, right = _bases(state, gradient, step)
+            if gradient.ndim > 1:
+                left, right = _bases(state, gradient[0] if gradient.ndim == 3 else gradient, step)
                 gradient, mean = left.T @ gradient @ right, left.T @ mean @ right
             square = state["square"].lerp_(gradient.square(), 1 - _MEMORY)
             # When the basis turns, the mean can fall where the squares have seen nothing yet.
             change = (mean / (square.sqrt() + 1e-9)).clamp(-_LARGEST_CHANGE, _LARGEST_CHANGE)
-            if gradient.ndim == 2:
+            if gradient.ndim > 1:
                 change = left @ change @ right.T
             parameter.sub_(change, alpha=rate * (1 - _MEMORY**step) ** 0.5 / (1 - _MOMENTUM**step))
 

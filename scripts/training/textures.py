@@ -14,16 +14,23 @@ from PIL import Image, ImageDraw, ImageFont
 from streamsr.media.arrays import Plane
 
 SIDE = 768
+_SMALLEST_PHOTOGRAPH = 256  # Pixels a side.
 # Public domain or CC0. docs/refiner.md gives the credits.
-PHOTOGRAPHS = ("astronaut", "brick", "camera", "chelsea", "coffee", "grass", "gravel", "rocket")
+_PHOTOGRAPHS = ("astronaut", "brick", "camera", "chelsea", "coffee", "grass", "gravel", "rocket")
 _FONTS = ("DejaVuSans", "DejaVuSans-Bold", "DejaVuSansMono", "DejaVuSerif", "STIXGeneral")
 _LETTERS = list("eeeettaaooiinnsshrdlcumwfgypbvkxzEATSMRHC0123456789.,:-/()_      ")
 
 
-@cache
-def photograph(name: str) -> Plane:
-    picture = getattr(skimage.data, name)()
-    return (cv2.cvtColor(picture, cv2.COLOR_RGB2GRAY) if picture.ndim == 3 else picture).astype(np.float32)
+def read_photographs(folders: list[Path]) -> list[np.ndarray]:
+    """As grey bytes: those of scikit-image, and every picture in the folders."""
+    pictures = [Image.fromarray(getattr(skimage.data, name)()).convert("L") for name in _PHOTOGRAPHS]
+    for path in (path for folder in folders for path in sorted(folder.iterdir())):
+        try:
+            with Image.open(path) as picture:
+                pictures.append(picture.convert("L"))
+        except OSError:
+            print(f"Skipping {path.name!r}, which is not a picture.")
+    return [np.asarray(picture) for picture in pictures if min(picture.size) >= _SMALLEST_PHOTOGRAPH]
 
 
 def clouds(rng: Generator, powers: tuple[float, float] = (0.7, 1.9)) -> Plane:
