@@ -8,9 +8,10 @@ MAX_INPUT_SHORT_SIDE = 4320
 MAX_OUTPUT_SIDE = 16384
 
 
-def check_scale(scale: int) -> None:
-    if scale not in SCALES:
-        raise UsageError(f"the scale must be 2, 3 or 4, not {scale!r}.")
+def check_scale(scale: int, *, allow_one: bool = False) -> None:
+    """Methods work at SCALES. Scale 1 is their result at 2, downscaled."""
+    if scale not in SCALES and not (allow_one and scale == 1):
+        raise UsageError(f"the scale must be {'1, ' * allow_one}2, 3 or 4, not {scale!r}.")
 
 
 def check_input_size(width: int, height: int, name: str = "the picture") -> None:

@@ -1,6 +1,7 @@
 """One frame in, one frame out."""
 
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any, Literal, overload
 
 import av
@@ -10,15 +11,17 @@ from numpy.typing import NDArray
 
 from streamsr.errors import UsageError
 from streamsr.extension import registry
-from streamsr.extension.components import Setup
+from streamsr.extension.components import Field, Setup, Switching
 from streamsr.extension.options import spec_name
 from streamsr.kernels.resample import convert_rows
 from streamsr.kernels.workers import Workers
 from streamsr.limits import check_input_size, check_output_size, check_scale
 from streamsr.media.arrays import Plane, Shape
 from streamsr.media.planes import Layout, copy_tags, planes_of, working_layout
+from streamsr.reconstruct.chain import LumaChain
 from streamsr.reconstruct.lanczos import enlarge_band, lanczos_taps
-from streamsr.reconstruct.window import start_method
+from streamsr.reconstruct.quality import create_method
+from streamsr.reconstruct.sharpening import Sharpen
 
 # Frames without a time are taken to come at this rate, in frames a second.
 _ASSUMED_RATE = 25.0
@@ -30,7 +33,10 @@ class Upscaler:
     """Upscales the frames of one video, in order. Use each instance from one thread at a time.
 
     `method`, `motion` and each of `filters` is `name` or `name:key=value,...`, as `streamsr list`
-    shows them. `threads` defaults to the number of cores, and does not change the result.
+    shows them. `scale` 1 cleans and sharpens at the same size. `sharpen` is "auto" or from 0 to 1: by
+    default "auto" for the method auto, else 0. `denoise` 0 keeps the grain. Both are also attributes, which
+    any thread may set between frames. `quality` is "fast", "balanced" or "best", for auto and refined.
+    `threads` defaults to the number of cores, and does not change the result.
     `live_rate` is the frame rate to keep up with when frames come from a camera or a stream.
     `chroma_siting` says where subsampled chroma lies; by default "center" for JPEG formats, else "left".
     """
@@ -42,70 +48,104 @@ class Upscaler:
         *,
         motion: str = registry.DEFAULT_MOTION,
         filters: Sequence[str] = (),
+        sharpen: Sharpen | None = None,
+        denoise: float = 1.0,
+        quality: Literal["fast", "balanced", "best"] | None = None,
         threads: int | None = None,
         live_rate: float | None = None,
         chroma_siting: Literal["left", "center", "topleft"] | None = None,
     ) -> None:
-        check_scale(scale)
+        check_scale(scale, allow_one=True)
         if chroma_siting not in (None, "left", "center", "topleft"):
             raise UsageError(f"chroma_siting must be left, center or topleft, not {chroma_siting!r}.")
         if live_rate is not None and not live_rate > 0:
             raise UsageError(f"live_rate must be above 0, not {live_rate!r}.")
         self._scale, self._live_rate, self._siting = int(scale), live_rate, chroma_siting
         self._name = spec_name(method)
-        self._method = registry.create("methods", method)
+        self._method = create_method(method, quality)
+        self.sharpen = ("auto" if self._name == "auto" else 0.0) if sharpen is None else sharpen
+        self.denoise = denoise
         self._motion = registry.create("motion", motion)
         self._filters = [
             registry.create("filters", f) for f in ([filters] if isinstance(filters, str) else filters)
         ]
         self._workers = Workers(threads)
         self._to_planar, self._from_planar = VideoReformatter(), VideoReformatter()
-        self._stream: _Stream | None = None
+        self._chain: LumaChain | None = None
         self._frames = 0
 
     @property
     def running(self) -> str:
         """The name of the method at work: for `auto`, the one that it has chosen."""
-        return getattr(self._stream and self._stream.reconstruct, "running", self._name)
+        started = self._chain and self._chain.reconstruct
+        return started.running if isinstance(started, Switching) else self._name
+
+    @property
+    def sharpen(self) -> Sharpen:
+        return self._sharpen
+
+    @sharpen.setter
+    def sharpen(self, value: Sharpen) -> None:
+        is_auto = isinstance(value, str) and value == "auto"
+        self._sharpen: Sharpen = "auto" if is_auto else _share("sharpen", value, "auto, or from 0 to 1")
+
+    @property
+    def denoise(self) -> float:
+        return self._denoise
+
+    @denoise.setter
+    def denoise(self, value: float) -> None:
+        self._denoise = _share("denoise", value, "from 0 to 1")
+
+    @property
+    def sharpening(self) -> float:
+        """The amount from 0 to 1 that the last frame got: for "auto", the one that it has chosen."""
+        chain = self._chain
+        return chain.sharpener.amount if chain else 0.0
 
     def reset(self) -> None:
         """Forget the frames so far, as for another video. A change of size does this by itself."""
-        self._stream, self._frames = None, 0
+        self._chain, self._frames = None, 0
 
     @overload
-    def __call__(self, frame: av.VideoFrame) -> av.VideoFrame: ...
+    def __call__(self, frame: av.VideoFrame, *, field: Field | None = None) -> av.VideoFrame: ...
 
     @overload
-    def __call__(self, frame: NDArray[Any]) -> NDArray[Any]: ...
+    def __call__(self, frame: NDArray[Any], *, field: Field | None = None) -> NDArray[Any]: ...
 
-    def __call__(self, frame: av.VideoFrame | NDArray[Any]) -> av.VideoFrame | NDArray[Any]:
+    def __call__(
+        self, frame: av.VideoFrame | NDArray[Any], *, field: Field | None = None
+    ) -> av.VideoFrame | NDArray[Any]:
         """Upscale an av.VideoFrame, or an H×W or H×W×3 (BGR) array of uint8, uint16 or floats in 0..1.
 
         The result is of the same kind, and the caller owns it. A frame keeps its time and colour tags.
+        If a deinterlacer made the frame from one field, `field` says which: "top" or "bottom".
         """
+        if field not in (None, "top", "bottom"):
+            raise UsageError(f"field must be top or bottom, not {field!r}.")
         if isinstance(frame, av.VideoFrame):
-            return self._upscale_frame(frame)
-        return self._upscale_array(frame)
+            return self._upscale_frame(frame, field)
+        return self._upscale_array(frame, field)
 
-    def _upscale_frame(self, frame: av.VideoFrame) -> av.VideoFrame:
-        stream = self._stream_for((frame.height, frame.width))
+    def _upscale_frame(self, frame: av.VideoFrame, field: Field | None) -> av.VideoFrame:
+        self._start((frame.height, frame.width))
         given = frame.format
         layout = working_layout(given.name)
         if given.name == layout.name:
-            return self._upscale_planar(frame, layout, stream)
+            return self._upscale_planar(frame, layout, field)
         is_rgb = given.is_rgb or given.has_palette or given.is_bayer
         colour: dict[str, Any] = (
             {"dst_colorspace": "itu601", "dst_color_range": ColorRange.JPEG} if is_rgb else {}
         )
         planar = self._to_planar.reformat(frame, format=layout.name, threads=1, **colour)
-        result = self._upscale_planar(planar, layout, stream)
+        result = self._upscale_planar(planar, layout, field)
         if is_rgb:
             back = given.name if given.is_rgb and not given.is_bayer else "rgb24"
             result = self._from_planar.reformat(result, format=back, threads=1)
             copy_tags(frame, result)
         return result
 
-    def _upscale_planar(self, frame: av.VideoFrame, layout: Layout, stream: "_Stream") -> av.VideoFrame:
+    def _upscale_planar(self, frame: av.VideoFrame, layout: Layout, field: Field | None) -> av.VideoFrame:
         result = av.VideoFrame(frame.width * self._scale, frame.height * self._scale, layout.name)
         copy_tags(frame, result)
         (luma, *chroma), (large_luma, *large_chroma) = planes_of(frame), planes_of(result)
@@ -115,22 +155,27 @@ class Upscaler:
 
         def enlarge_chroma() -> None:
             for small, large in zip(chroma, large_chroma, strict=True):
-                enlarge_band(small, large, down, across, layout.peak, 0, len(small))
+                if self._scale == 1:
+                    large[:] = small
+                else:
+                    enlarge_band(small, large, down, across, layout.peak, 0, len(small))
 
         colouring = self._workers.submit(enlarge_chroma)
         plane = np.empty(luma.shape, np.float32)
         convert_rows(luma, plane, 1 / layout.level, 0.0, 0, len(plane))
-        estimate = stream(plane, self._time(frame.time))
+        estimate = self._upscale_luma(plane, frame.time, field)
         self._workers.bands(convert_rows, len(estimate), estimate, large_luma, layout.level, layout.peak)
         colouring.finish()
         return result
 
-    def _upscale_array(self, picture: NDArray[Any]) -> NDArray[Any]:
+    def _upscale_array(self, picture: NDArray[Any], field: Field | None) -> NDArray[Any]:
         peak = _peak_of(picture)
-        stream = self._stream_for(picture.shape[:2])
+        self._start(picture.shape[:2])
         values = np.nan_to_num(picture, posinf=1, neginf=0).clip(0, 1) if peak == 1 else picture
         values = np.multiply(values, 255 / peak, dtype=np.float32, order="C")
-        large = stream(values, self._time(None)) if picture.ndim == 2 else self._add_colour(values, stream)
+        large = (
+            self._upscale_luma(values, None, field) if picture.ndim == 2 else self._upscale_bgr(values, field)
+        )
         result = np.empty(large.shape, np.float32 if peak == 1 else picture.dtype.newbyteorder("="))
         rows = len(large)
         self._workers.bands(
@@ -138,11 +183,13 @@ class Upscaler:
         )
         return result.clip(0, 1).astype(picture.dtype, copy=False) if peak == 1 else result
 
-    def _add_colour(self, values: Plane, stream: "_Stream") -> Plane:
+    def _upscale_bgr(self, values: Plane, field: Field | None) -> Plane:
         import cv2
 
         luma = np.asarray(cv2.transform(values, _LUMA_WEIGHTS[None]), np.float32)
-        estimate = stream(luma, self._time(None))
+        estimate = self._upscale_luma(luma, None, field)
+        if self._scale == 1:
+            return values + (estimate - luma)[..., None]
         taps, channels = lanczos_taps(self._scale), []
         for channel in range(3):
             large = np.empty(estimate.shape, np.float32)
@@ -150,43 +197,28 @@ class Upscaler:
             channels.append(np.add(large, estimate, out=large))
         return np.asarray(cv2.merge(channels), np.float32)
 
-    def _time(self, stamped: float | None) -> float:
+    def _upscale_luma(self, luma: Plane, time: float | None, field: Field | None) -> Plane:
+        if time is None:
+            time = self._frames / (self._live_rate or _ASSUMED_RATE)
         self._frames += 1
-        return (self._frames - 1) / (self._live_rate or _ASSUMED_RATE) if stamped is None else stamped
+        # Interpolation removes no noise, so at the same size it must give back its input.
+        denoise = 0.0 if self._scale == 1 and self.running == "lanczos" else self._denoise
+        return self._start(luma.shape)(luma, time, field, sharpen=self._sharpen, denoise=denoise)
 
-    def _stream_for(self, shape: Shape) -> "_Stream":
-        if self._stream is None or self._stream.shape != shape:
+    def _start(self, shape: Shape) -> LumaChain:
+        if self._chain is None or self._chain.setup.shape != shape:
             check_input_size(shape[1], shape[0])
             check_output_size(shape[1] * self._scale, shape[0] * self._scale)
             register = self._motion.start(shape, self._workers)
-            setup = Setup(shape, self._scale, register, self._workers, self._live_rate)
-            self._stream = _Stream(setup, self._method, self._filters)
-        return self._stream
+            setup = Setup(shape, max(self._scale, 2), register, self._workers, self._live_rate)
+            self._chain = LumaChain(setup, self._method, self._filters, same_size=self._scale == 1)
+        return self._chain
 
 
-class _Stream:
-    """The method and the filters, started on one size."""
-
-    def __init__(self, setup: Setup, method: Any, filters: Sequence[Any]) -> None:
-        self.shape, self._output_shape = setup.shape, setup.output_shape
-        self.reconstruct = start_method(method, setup)
-        self._filters = [chosen.start(setup) for chosen in filters]
-
-    def __call__(self, luma: Plane, time: float) -> Plane:
-        estimate = self._checked(self.reconstruct(luma, time))
-        for apply in self._filters:
-            estimate = self._checked(apply(estimate.copy(), luma))
-        return estimate
-
-    def _checked(self, result: Plane) -> Plane:
-        """Kernels trust their arguments, so a plugin's mistake must stop here."""
-        if np.shape(result) != self._output_shape:
-            raise UsageError(
-                f"a method or filter returned shape {np.shape(result)}, not {self._output_shape}."
-            )
-        if result.dtype != np.float32 or result.strides[1] != result.itemsize:
-            return np.ascontiguousarray(result, np.float32)
-        return result
+def _share(name: str, value: object, accepted: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+        raise UsageError(f"{name} must be {accepted}, not {value!r}.")
+    return float(value)
 
 
 def _peak_of(picture: object) -> float:

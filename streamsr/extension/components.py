@@ -11,7 +11,7 @@ buffer may be reused. Input pixel i is centred on output coordinate scale·i + (
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Protocol, runtime_checkable
+from typing import Literal, Protocol, runtime_checkable
 
 from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.workers import Workers
@@ -21,6 +21,8 @@ from streamsr.media.arrays import Plane, Shape
 Register = Callable[[Plane, Plane], MotionField]
 # (luma, its time in seconds) -> luma, `scale` times as large
 Reconstruct = Callable[[Plane, float], Plane]
+# The rows of a deinterlaced frame that were measured: the even ones, or the odd ones.
+Field = Literal["top", "bottom"]
 
 
 @dataclass(frozen=True)
@@ -45,6 +47,21 @@ class View:
     luma: Plane  # Brought to that frame's brightness.
     motion: MotionField  # Where its pixels lie in that frame.
     match: Plane  # For each of its pixels, from 0 (shows something else) to 1 (agrees once moved).
+
+
+@runtime_checkable
+class TakesFields(Protocol):
+    """A started method that can leave out the rows that a deinterlacer invented."""
+
+    def reconstruct_field(self, luma: Plane, time: float, field: Field | None) -> Plane: ...
+
+
+@runtime_checkable
+class Switching(Protocol):
+    """A started method that chooses among others."""
+
+    @property
+    def running(self) -> str: ...
 
 
 class Method(Protocol):

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
+from numba.core import codegen, event
 
 from streamsr.kernels.cache import enable_caching
 
@@ -24,7 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 _FLAGS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 # numba notices an edit to a kernel's own file only. These are compiled into the kernels of other files.
-_SHARED_SOURCES = ("compiler.py", "vector.py", "rows.py")
+_SHARED_SOURCES = ("compiler.py", "vector.py", "integers.py", "rows.py")
 _lock = threading.Lock()
 
 
@@ -69,6 +69,12 @@ def inline(function: Function) -> Function:
     """A part of a kernel, which cannot be called from Python."""
     flags = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
     return cast(Function, numba.njit(**_FLAGS, **flags)(function))
+
+
+def has_feature(name: str) -> bool:
+    """Whether the processor that kernels are compiled for has one of LLVM's features, such as avx2."""
+    chosen = numba.config.CPU_FEATURES
+    return f"+{name}" in (codegen.get_host_cpu_features() if chosen is None else chosen).split(",")
 
 
 @cache

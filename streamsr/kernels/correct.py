@@ -2,7 +2,7 @@
 
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import REACH, RING, clamp, extend, extend_sides, ring_column, taps_of, weigh, widen
-from streamsr.kernels.vector import LANES, Vector, load, maximum, read, splat, store
+from streamsr.kernels.vector import LANES, Vector, load, maximum, minimum, read, splat, store
 from streamsr.media.arrays import Plane
 
 # Rows of the work space: three rings of rows that are already enlarged sideways, then input-sized rows.
@@ -36,7 +36,17 @@ def _mean_across(work: Plane, row: int, x: int, reach: int) -> Vector:
 @inline
 def _gate_row(luma: Plane, detail: Plane, residual: Plane, y: int, gate: GateValues, work: Plane) -> None:
     """One row each of the single-frame estimate, the LMS update and the trust."""
-    sharpening, noise, step, step_noise, least_step, tolerance, texture_tolerance, most_trust = gate
+    (
+        sharpening,
+        noise,
+        step,
+        step_noise,
+        least_step,
+        tolerance,
+        texture_tolerance,
+        most_tolerance,
+        most_trust,
+    ) = gate
     columns = luma.shape[1]
     for x in range(0, columns, LANES):
         store(work, _MISS_ROW, x, _squares_down(residual, y, x, 2))
@@ -48,7 +58,7 @@ def _gate_row(luma: Plane, detail: Plane, residual: Plane, y: int, gate: GateVal
         signal_share = maximum(1 - noise / texture, 0)
         single = read(luma, y, x) + load(detail, y, x) * (signal_share * sharpening - 1)
         update = load(residual, y, x) * maximum(step - step_noise / miss, least_step)
-        allowed = texture * texture_tolerance + tolerance
+        allowed = minimum(texture * texture_tolerance, most_tolerance) + tolerance
         store(work, _SINGLE_ROW, x, single)
         store(work, _UPDATE_ROW, x, update)
         store(work, _TRUST_ROW, x, allowed * allowed * most_trust / (allowed * allowed + miss * miss))

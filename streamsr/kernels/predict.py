@@ -6,19 +6,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamsr.kernels.compiler import inline, kernel
-from streamsr.kernels.rows import clamp, extend, measure_roughness
+from streamsr.kernels.rows import box_mean, clamp, extend, measure_roughness
 from streamsr.kernels.vector import (
     LANES,
     Vector,
     load8,
-    load32,
-    load48,
-    load64,
     read,
     splat,
     store,
     total,
-    unweave,
 )
 from streamsr.media.arrays import Plane
 
@@ -102,23 +98,6 @@ def _warp_tile(
         a, b, c, d, e = b, c, d, e, f
 
 
-@inline
-def box_mean(plane: Plane, y: int, x: int, scale: int) -> Vector:
-    """The camera model D: the means of the scale × scale squares under LANES input pixels."""
-    top = scale * y
-    if scale == 2:
-        a, b = unweave(load32(plane, top, 2 * x) + load32(plane, top + 1, 2 * x))
-        return (a + b) * (1 / 4)
-    if scale == 3:
-        a, b, c = unweave(
-            load48(plane, top, 3 * x) + load48(plane, top + 1, 3 * x) + load48(plane, top + 2, 3 * x)
-        )
-        return (a + b + c) * (1 / 9)
-    upper = load64(plane, top, 4 * x) + load64(plane, top + 1, 4 * x)
-    a, b, c, d = unweave(upper + load64(plane, top + 2, 4 * x) + load64(plane, top + 3, 4 * x))
-    return (a + b + c + d) * (1 / 16)
-
-
 @kernel
 def predict_strips(
     estimate: Plane,
@@ -126,6 +105,7 @@ def predict_strips(
     block: int,
     table: Plane,
     luma: Plane,
+    invented: int,
     prediction: Plane,
     residual: Plane,
     roughness: Plane,
@@ -136,6 +116,7 @@ def predict_strips(
 ) -> None:
     """prediction = G estimate and residual = luma - D prediction.
 
+    The residual is zero on rows whose parity is `invented`, which is -1 for none.
     Also the residual's roughness for each whole block, and its mean square for each strip.
     """
     rows, columns = luma.shape
@@ -151,8 +132,9 @@ def predict_strips(
                 )
         energy = splat(0)
         for y in range(STRIP * strip, bottom):
+            measured = f32(y % 2 != invented)
             for x in range(0, columns, LANES):
-                miss = read(luma, y, x) - box_mean(prediction, y, x, scale)
+                miss = (read(luma, y, x) - box_mean(prediction, y, x, scale)) * measured
                 store(residual, y, x, miss)
                 if x + LANES <= columns:
                     energy += miss * miss

@@ -1,9 +1,9 @@
-"""Enlarging by a whole factor, and converting between sample types."""
+"""Enlarging and downscaling by a whole factor, and converting between sample types."""
 
 from typing import Any
 
 from streamsr.kernels.compiler import converting_kernel
-from streamsr.kernels.rows import REACH, RING, clamp, copy_row, ring_column, taps_of, weigh, widen
+from streamsr.kernels.rows import REACH, RING, box_mean, clamp, copy_row, ring_column, taps_of, weigh, widen
 from streamsr.kernels.vector import LANES, read, write
 from streamsr.media.arrays import Plane
 
@@ -37,3 +37,14 @@ def enlarge_rows(
                 taps = taps_of(down, row - scale * y)
                 for x in range(0, target.shape[1], LANES):
                     write(target, row, x, weigh(ring_column(work, 0, y, x), taps), peak)
+
+
+@converting_kernel
+def downscale_rows(source: Plane, target: Plane, work: Plane, first: int, last: int) -> None:
+    """The camera model D: each target pixel is the mean of the square of source pixels under it."""
+    scale = source.shape[0] // target.shape[0]
+    for y in range(first, last):
+        for row in range(scale):
+            copy_row(source, scale * y + row, work, row)
+        for x in range(0, target.shape[1], LANES):
+            write(target, y, x, box_mean(work, 0, x, scale), 0.0)

@@ -3,7 +3,22 @@
 from typing import Any
 
 from streamsr.kernels.compiler import inline
-from streamsr.kernels.vector import LANES, MARGIN_ROWS, Vector, load, load8, read, splat, store, total, weave
+from streamsr.kernels.vector import (
+    LANES,
+    MARGIN_ROWS,
+    Vector,
+    load,
+    load8,
+    load32,
+    load48,
+    load64,
+    read,
+    splat,
+    store,
+    total,
+    unweave,
+    weave,
+)
 from streamsr.media.arrays import Plane
 
 # Enlarging filters have seven taps, so the last eight rows are all that they need.
@@ -126,3 +141,56 @@ def measure_roughness(
 @inline
 def _curvature(plane: Plane, row: int, x: int) -> Vector:
     return load(plane, row, x - 1) + load(plane, row, x + 1) - load(plane, row, x) * 2
+
+
+@inline
+def split_phases(
+    estimate: Plane, row: int, scale: int, work: Plane, luma_row: int, to: int, columns: int
+) -> None:
+    """Part one output row by phase into rows of `work`, each less the luma."""
+    for x in range(0, columns, LANES):
+        luma = load(work, luma_row, x)
+        if scale == 2:
+            a, b = unweave(load32(estimate, row, 2 * x))
+        elif scale == 3:
+            a, b, c = unweave(load48(estimate, row, 3 * x))
+            store(work, to + 2, x, c - luma)
+        else:
+            a, b, c, d = unweave(load64(estimate, row, 4 * x))
+            store(work, to + 2, x, c - luma)
+            store(work, to + 3, x, d - luma)
+        store(work, to, x, a - luma)
+        store(work, to + 1, x, b - luma)
+
+
+@inline
+def add_phases(
+    estimate: Plane, row: int, scale: int, work: Plane, at: int, result: Plane, columns: int
+) -> None:
+    """One row of the result: the estimate plus the corrections that `work` holds by phase."""
+    for x in range(0, columns, LANES):
+        a, b = load(work, at, x), load(work, at + 1, x)
+        if scale == 2:
+            store(result, row, 2 * x, load32(estimate, row, 2 * x) + weave((a, b)))
+        elif scale == 3:
+            store(result, row, 3 * x, load48(estimate, row, 3 * x) + weave((a, b, load(work, at + 2, x))))
+        else:
+            correction = weave((a, b, load(work, at + 2, x), load(work, at + 3, x)))
+            store(result, row, 4 * x, load64(estimate, row, 4 * x) + correction)
+
+
+@inline
+def box_mean(plane: Plane, y: int, x: int, scale: int) -> Vector:
+    """The camera model D: the means of the scale × scale squares under LANES input pixels."""
+    top = scale * y
+    if scale == 2:
+        a, b = unweave(load32(plane, top, 2 * x) + load32(plane, top + 1, 2 * x))
+        return (a + b) * (1 / 4)
+    if scale == 3:
+        a, b, c = unweave(
+            load48(plane, top, 3 * x) + load48(plane, top + 1, 3 * x) + load48(plane, top + 2, 3 * x)
+        )
+        return (a + b + c) * (1 / 9)
+    upper = load64(plane, top, 4 * x) + load64(plane, top + 1, 4 * x)
+    a, b, c, d = unweave(upper + load64(plane, top + 2, 4 * x) + load64(plane, top + 3, 4 * x))
+    return (a + b + c + d) * (1 / 16)

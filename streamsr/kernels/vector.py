@@ -29,43 +29,43 @@ Vector = Any
 _FLOAT, _INT, _INDEX = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 
 
-class _VectorType(types.Type):
+class VectorType(types.Type):
     def __init__(self, lanes: int) -> None:
         self.lanes = lanes
         super().__init__(f"float32x{lanes}")
 
 
-@register_model(_VectorType)
+@register_model(VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, kind: _VectorType) -> None:
+    def __init__(self, manager: Any, kind: VectorType) -> None:
         super().__init__(manager, kind, ir.VectorType(_FLOAT, kind.lanes))
 
 
-def _shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
+def shuffle(builder: Any, first: Any, second: Any, lanes: Iterable[int]) -> Any:
     order = list(lanes)
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INT, len(order)), order))
 
 
-def _join(builder: Any, parts: list[Any]) -> Any:
+def join(builder: Any, parts: list[Any]) -> Any:
     """Concatenate vectors of one size, padded with repeats to a power of two."""
     while len(parts) > 1:
         pairs = zip(parts[::2], [*parts[1::2], parts[-1]], strict=False)
-        parts = [_shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
+        parts = [shuffle(builder, a, b, range(2 * a.type.count)) for a, b in pairs]
     return parts[0]
 
 
 def _as_vector(context: Any, builder: Any, value: Any, kind: Any, lanes: int) -> Any:
-    if isinstance(kind, _VectorType):
+    if isinstance(kind, VectorType):
         return value
     empty = ir.Constant(ir.VectorType(_FLOAT, lanes), None)
     single = builder.insert_element(empty, context.cast(builder, value, kind, types.float32), _INT(0))
-    return _shuffle(builder, single, single, [0] * lanes)
+    return shuffle(builder, single, single, [0] * lanes)
 
 
 def _binary(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
     def result_type(left: Any, right: Any) -> Any:
         vectors = {kind for kind in (left, right) if not isinstance(kind, types.Number)}
-        return vectors.pop() if len(vectors) == 1 and isinstance(next(iter(vectors)), _VectorType) else None
+        return vectors.pop() if len(vectors) == 1 and isinstance(next(iter(vectors)), VectorType) else None
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         lanes = signature.return_type.lanes
@@ -73,7 +73,7 @@ def _binary(function: Any, emit: Callable[[Any, Any, Any], Any]) -> None:
         return emit(builder, *(_as_vector(context, builder, value, kind, lanes) for value, kind in operands))
 
     type_callable(function)(lambda _: result_type)
-    for kinds in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
+    for kinds in ((VectorType, VectorType), (VectorType, types.Number), (types.Number, VectorType)):
         lower_builtin(function, *kinds)(lower)
 
 
@@ -104,7 +104,7 @@ _binary(operator.mul, lambda builder, left, right: builder.fmul(left, right, fla
 _binary(operator.truediv, lambda builder, left, right: builder.fdiv(left, right))
 
 
-def _address(context: Any, builder: Any, kind: Any, values: Any, lanes: int, padded: bool) -> tuple[Any, Any]:
+def address(context: Any, builder: Any, kind: Any, values: Any, lanes: int, padded: bool) -> tuple[Any, Any]:
     """A pointer to `lanes` elements at [row, column], and how many elements the row has from there."""
     array, row, column = context.make_array(kind)(context, builder, values[0]), values[1], values[2]
     rows, columns = cgutils.unpack_tuple(builder, array.shape)
@@ -130,10 +130,10 @@ def loader(lanes: int, rows: int = 1) -> Any:
     def load(_: Any, plane: Any, row: Any, column: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
             places = [(values[0], builder.add(values[1], _INDEX(i)), values[2]) for i in range(rows)]
-            pointers = [_address(context, builder, plane, place, lanes, True)[0] for place in places]
-            return _join(builder, [builder.load(pointer, align=4) for pointer in pointers])
+            pointers = [address(context, builder, plane, place, lanes, True)[0] for place in places]
+            return join(builder, [builder.load(pointer, align=4) for pointer in pointers])
 
-        return _VectorType(lanes * rows)(plane, types.int64, types.int64), lower
+        return VectorType(lanes * rows)(plane, types.int64, types.int64), lower
 
     return load
 
@@ -146,7 +146,7 @@ load_patch = loader(PATCH, rows=PATCH)
 @intrinsic
 def store(_: Any, plane: Any, row: Any, column: Any, vector: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        builder.store(values[3], _address(context, builder, plane, values, vector.lanes, True)[0], align=4)
+        builder.store(values[3], address(context, builder, plane, values, vector.lanes, True)[0], align=4)
 
     return types.void(plane, types.int64, types.int64, vector), lower
 
@@ -156,7 +156,7 @@ def read(_: Any, array: Any, row: Any, column: Any) -> Any:
     """LANES values as floats. Those past the end of the row are zero."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        pointer, available = _address(context, builder, array, values, LANES, False)
+        pointer, available = address(context, builder, array, values, LANES, False)
         slot = cgutils.alloca_once(builder, pointer.type.pointee)
         with builder.if_else(builder.icmp_signed(">=", available, _INDEX(LANES)), likely=True) as (
             whole,
@@ -173,7 +173,7 @@ def read(_: Any, array: Any, row: Any, column: Any) -> Any:
         raw.add_incoming(second, second_block)
         return raw if array.dtype == types.float32 else builder.uitofp(raw, ir.VectorType(_FLOAT, LANES))
 
-    return _VectorType(LANES)(array, types.int64, types.int64), lower
+    return VectorType(LANES)(array, types.int64, types.int64), lower
 
 
 @intrinsic
@@ -182,7 +182,7 @@ def write(_: Any, array: Any, row: Any, column: Any, vector: Any, peak: Any) -> 
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
         lanes, value = vector.lanes, values[3]
-        pointer, available = _address(context, builder, array, values, lanes, False)
+        pointer, available = address(context, builder, array, values, lanes, False)
         if array.dtype != types.float32:
             half = ir.Constant(value.type, [0.5] * lanes)
             ceiling = _as_vector(context, builder, values[4], peak, lanes)
@@ -209,7 +209,7 @@ def splat(_: Any, number: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return _as_vector(context, builder, values[0], number, LANES)
 
-    return _VectorType(LANES)(number), lower
+    return VectorType(LANES)(number), lower
 
 
 @intrinsic
@@ -219,7 +219,7 @@ def total(_: Any, vector: Any) -> Any:
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         value = values[0]
         while (half := value.type.count // 2) >= 1:
-            low, high = (_shuffle(builder, value, value, range(at, at + half)) for at in (0, half))
+            low, high = (shuffle(builder, value, value, range(at, at + half)) for at in (0, half))
             value = builder.fadd(low, high, flags=["contract"])
         return builder.extract_element(value, _INT(0))
 
@@ -232,10 +232,10 @@ def weave(_: Any, parts: Any) -> Any:
     count, lanes = parts.count, parts.dtype.lanes
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        joined = _join(builder, cgutils.unpack_tuple(builder, values[0]))
-        return _shuffle(builder, joined, joined, (p * lanes + i for i in range(lanes) for p in range(count)))
+        joined = join(builder, cgutils.unpack_tuple(builder, values[0]))
+        return shuffle(builder, joined, joined, (p * lanes + i for i in range(lanes) for p in range(count)))
 
-    return _VectorType(count * lanes)(parts), lower
+    return VectorType(count * lanes)(parts), lower
 
 
 @intrinsic
@@ -244,7 +244,7 @@ def unweave(_: Any, vector: Any) -> Any:
     count = vector.lanes // LANES
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        parts = [_shuffle(builder, values[0], values[0], range(p, vector.lanes, count)) for p in range(count)]
+        parts = [shuffle(builder, values[0], values[0], range(p, vector.lanes, count)) for p in range(count)]
         return context.make_tuple(builder, signature.return_type, parts)
 
-    return types.UniTuple(_VectorType(LANES), count)(vector), lower
+    return types.UniTuple(VectorType(LANES), count)(vector), lower

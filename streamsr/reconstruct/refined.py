@@ -6,14 +6,17 @@ from pathlib import Path
 from typing import Literal
 
 from streamsr.errors import UsageError
-from streamsr.extension.components import Reconstruct, Setup
+from streamsr.extension.components import Field, Reconstruct, Setup
 from streamsr.extension.options import option
-from streamsr.kernels.network import SPAN, refine_blocks
-from streamsr.kernels.padding import padded, scratch
+from streamsr.kernels.padding import padded
 from streamsr.kernels.survey import survey
 from streamsr.media.arrays import Plane
-from streamsr.reconstruct.network import Network, load_network, survey_points
+from streamsr.reconstruct import inference
+from streamsr.reconstruct.cues import amplitude, recursion_cues, survey_points
+from streamsr.reconstruct.network import FLAT_TRUST, Network, load_network
 from streamsr.reconstruct.robust import GatedRecursion
+
+Size = Literal["tiny", "small", "large"]
 
 _WEIGHTS = Path(__file__).with_name("weights")
 # The correction fades out in a frame with less fine detail than this, in grey levels squared. In a blank
@@ -26,7 +29,7 @@ _SURVEY_SHARES = 8  # The most threads that can work on the survey.
 class Refined:
     """The gated recursion and a tiny network: the most detail, on still and compressed video too."""
 
-    size: Literal["small", "large"] = option("small", "large gains a little more, and is for files only.")
+    size: Size = option("small", "tiny is the fastest. large gains a little more, and is for files only.")
     weights: Path | None = option(None, "A network that you trained, in place of the built-in one.")
 
     def __post_init__(self) -> None:
@@ -43,13 +46,8 @@ class Refined:
         return None if self.weights is None else load_network(self.weights)
 
     def start(self, setup: Setup) -> Reconstruct:
-        recursion, refiner = GatedRecursion(setup), self.refiner(setup)
-
-        def reconstruct(luma: Plane, time: float) -> Plane:
-            recursion(luma, time)
-            return refiner(recursion, luma)
-
-        return reconstruct
+        refiner = self.refiner(setup)
+        return _RefinedRecursion(GatedRecursion(setup, guarded=not refiner.is_format_1), refiner)
 
     def refiner(self, setup: Setup) -> "Refiner":
         network = self._own_network or load_network(_WEIGHTS / f"x{setup.scale}-{self.size}.npz")
@@ -65,21 +63,36 @@ class Refiner:
 
     def __init__(self, network: Network, setup: Setup) -> None:
         self._network, self._workers = network, setup.workers
+        self.is_format_1 = network.ranges is None
         self._result = padded(setup.output_shape)
         self._points = survey_points(setup.shape)
         self._shares = padded((_SURVEY_SHARES, network.probes.shape[1]))
+        self._in_floats = inference.FloatInference(network.channels, setup.workers)
+        self._in_integers = inference.IntegerInference(network.channels, setup.workers)
 
     def __call__(self, recursion: GatedRecursion, luma: Plane, strength: float = 1.0) -> Plane:
+        network, planes = self._network, (luma, recursion.residual, recursion.trust, recursion.estimate)
         surveyed = luma, recursion.residual, recursion.estimate, self._points
-        self._workers.bands(survey, _SURVEY_SHARES, *surveyed, self._network.probes, self._shares)
-        energies, sizes = recursion.energies(), self._shares.sum(axis=0)
-        strength *= self._network.familiarity(sizes) * min(float(energies[1]) / _LEAST_DETAIL, 1.0)
-        controls = self._network.controls(energies, sizes, strength)
-        self._workers.bands(self._refine, self._network.blocks(len(luma)), recursion, luma, controls)
+        self._workers.bands(survey, _SURVEY_SHARES, *surveyed, network.probes, self._shares)
+        sizes = self._shares.sum(axis=0)
+        strength *= network.familiarity(sizes) * min(recursion.energies.detail / _LEAST_DETAIL, 1.0)
+        layers = network.layers(recursion_cues(recursion), sizes, strength)
+        if network.ranges is not None and inference.INTEGERS_ARE_FASTER:
+            ranges = network.ranges * amplitude(recursion.detail)
+            self._in_integers(planes, layers, ranges, FLAT_TRUST * recursion.has_history, self._result)
+        else:
+            self._in_floats(planes, layers, self._result)
         return self._result
 
-    def _refine(self, recursion: GatedRecursion, luma: Plane, controls: Plane, first: int, last: int) -> None:
-        network = self._network
-        work = scratch(network.work_rows, luma.shape[1] + SPAN)
-        inputs = luma, recursion.residual, recursion.trust, recursion.estimate
-        refine_blocks(*inputs, network.layout, network.taps, controls, self._result, work, first, last)
+
+class _RefinedRecursion:
+    def __init__(self, recursion: GatedRecursion, refiner: Refiner) -> None:
+        self._recursion, self._refiner = recursion, refiner
+
+    def __call__(self, luma: Plane, time: float) -> Plane:
+        return self.reconstruct_field(luma, time, None)
+
+    def reconstruct_field(self, luma: Plane, time: float, field: Field | None) -> Plane:
+        # Weights of format 1 never saw fields as samples.
+        self._recursion.reconstruct_field(luma, time, None if self._refiner.is_format_1 else field)
+        return self._refiner(self._recursion, luma)

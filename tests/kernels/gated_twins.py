@@ -1,4 +1,4 @@
-"""The kernels of `robust`, `blocks` and `refined` in plain numpy."""
+"""The kernels of `robust` and `blocks` in plain numpy."""
 
 import numpy as np
 from scipy import ndimage
@@ -47,7 +47,8 @@ def correct(luma, detail, residual, gate, tables, prediction):
     miss, texture = blur(residual**2, [1 / 5] * 5) + 1e-9, blur(detail**2, [1 / 3] * 3) + 1e-9
     single = luma - detail + detail * gate.sharpening * np.maximum(1 - gate.noise / texture, 0)
     update = residual * np.maximum(gate.step - gate.step_noise / miss, gate.least_step)
-    trust = gate.most_trust / (1 + (miss / (gate.tolerance + gate.texture_tolerance * texture)) ** 2)
+    allowed = gate.tolerance + np.minimum(gate.texture_tolerance * texture, gate.most_tolerance)
+    trust = gate.most_trust / (1 + (miss / allowed) ** 2)
     single, update, large_trust = map(enlarge, (single, update, trust), tables)
     return single + large_trust * (prediction + update - single), trust
 
@@ -100,48 +101,3 @@ def pool(matches, agreement, neighbour):
             tensor, pull = tensor + certainty, pull + certainty @ offset
         vectors[:, i, j] = matches[:2, i, j] + np.linalg.solve(tensor, pull)
     return vectors
-
-
-def survey(luma, residual, estimate, points, probes):
-    scale = len(estimate) // len(luma)
-    phases = (estimate[y::scale, x::scale] - luma for y, x in np.ndindex(scale, scale))
-    responses = _filter(np.array([luma, residual, *phases], float), _centred(probes))
-    return abs(responses[:, points[:, 0], points[:, 1]]).mean(axis=1)
-
-
-def _centred(filters):
-    filters = filters.astype(float)
-    filters[:, 0] -= filters[:, 0].mean(axis=(1, 2), keepdims=True)
-    return filters
-
-
-def _filter(values, filters):
-    edged = np.pad(values, ((0, 0), (1, 1), (1, 1)), "edge")
-    windows = np.lib.stride_tricks.sliding_window_view(edged, (3, 3), axis=(1, 2))
-    return np.einsum("iyxab,oiab->oyx", windows, filters, optimize=True)
-
-
-def refine(luma, residual, trust, estimate, arrays, cues):
-    """`cues` are the recursion's eight, of which the last marks a first frame, and then the survey's."""
-    scale, nothing = len(estimate) // len(luma), np.zeros((1, 1))
-    arrays = arrays | {"filters0": _centred(arrays["filters0"])}
-    flat = _convolve(nothing, nothing, nothing + 0.97 * (1 - cues[7]), np.zeros((scale, scale)), arrays, cues)
-    return _convolve(luma, residual, trust, estimate, arrays, cues) - np.tile(flat, luma.shape)
-
-
-def _convolve(luma, residual, trust, estimate, arrays, cues):
-    scale = len(estimate) // len(luma)
-    phases = [np.s_[y::scale, x::scale] for y, x in np.ndindex(scale, scale)]
-    values = np.array([luma, residual, trust, *(estimate[phase] - luma for phase in phases)], float)
-    hidden = np.tanh(arrays["hidden"] @ cues + arrays["hidden_bias"])
-    controls = np.vstack(
-        [(arrays["control"] @ hidden + arrays["control_bias"]).reshape(2, -1), arrays["slopes"]]
-    )
-    for filters in (arrays[name] for name in sorted(arrays) if name.startswith("filters")):
-        (gain, bias, slope), controls = controls[:, : len(filters), None, None], controls[:, len(filters) :]
-        values = _filter(values, filters) * (1 + gain) + bias
-        values = np.where(values > 0, values, slope * values)
-    result = np.array(estimate, float)
-    for phase, correction in zip(phases, values, strict=True):
-        result[phase] += correction
-    return result

@@ -12,6 +12,8 @@ from streamsr.kernels.pyramid import halve
 from streamsr.kernels import padding
 from streamsr.motion.blocks import Blocks
 from streamsr.extension.motion_field import MotionField
+from streamsr.reconstruct import inference
+from streamsr.reconstruct.chain import LumaChain
 from streamsr.reconstruct.lanczos import enlarge
 from streamsr.reconstruct.refined import Refined
 from streamsr.kernels.workers import Workers
@@ -26,10 +28,10 @@ for shape in [(2, 1), (2, 2), (3, 17), (9, 16), (15, 33), (33, 65), (70, 49), (1
         wild = lambda *_: MotionField(rng.choice(WILD, (2, *rng.integers(1, 12, 2))), int(rng.integers(1, 9)))
         for size, register in (("small", wild), ("large", Blocks().start(shape, workers))):
             vars(padding._local).clear()  # Or a larger picture's work space would hide an overrun.
-            reconstruct = Refined(size).start(Setup(shape, scale, register, workers))
-            for _ in range(3):
+            chain = LumaChain(Setup(shape, scale, register, workers), Refined(size), [], same_size=True)
+            for inference.INTEGERS_ARE_FASTER, field in ((True, None), (False, None), (True, "top")):
                 luma = (255 * rng.random(shape)).astype(np.float32)
-                assert np.isfinite(reconstruct(luma, 0.0)).all()
+                assert np.isfinite(chain(luma, 0.0, field, sharpen=0.5, denoise=0.5)).all()
         vars(padding._local).clear()
         assert np.isfinite(enlarge(luma, scale)).all()
 """

@@ -1,55 +1,21 @@
-from pathlib import Path
-
 import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-import streamsr.reconstruct
 from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.correct import CORRECT_WORK_ROWS, correct_rows
 from streamsr.kernels.detail import DETAIL_WORK_ROWS, detail_strips, quiet_roughness
-from streamsr.kernels.network import SPAN, refine_blocks
-from streamsr.kernels.padding import padded
 from streamsr.kernels.patches import match_rows, pool_matches
 from streamsr.kernels.predict import PHASES, PREDICT_WORK_ROWS, predict_strips
 from streamsr.kernels.pyramid import halve, smooth_rows
 from streamsr.kernels.resample import ENLARGE_WORK_ROWS, convert_rows, enlarge_rows
-from streamsr.kernels.survey import survey
 from streamsr.reconstruct import taps
 from streamsr.reconstruct.lanczos import lanczos_taps
-from streamsr.reconstruct.network import Network, cues_of, survey_cues, survey_points
 from streamsr.reconstruct.robust import gate_for
 from tests.footage import shrink, texture
 from tests.kernels import gated_twins as twins
-
-shapes = st.tuples(st.integers(1, 35), st.integers(1, 70))
-scales = st.sampled_from([2, 3, 4])
-seeds = st.integers(0, 1000)
-
-
-def noise(shape, seed, spread=255.0):
-    return (spread * np.random.default_rng(seed).random(shape)).astype(np.float32)
-
-
-def poisoned(shape):
-    """A padded plane of NaN, which shows up in any result that reads what nobody wrote."""
-    plane = padded(shape)
-    plane.base[:] = np.nan
-    return plane
-
-
-def extended(values):
-    plane = poisoned(values.shape)
-    start = (plane.ctypes.data - plane.base.ctypes.data) // 4 - 16 * (plane.strides[0] // 4) - 16
-    margined = np.lib.stride_tricks.as_strided(plane.base[start:], np.add(values.shape, 32), plane.strides)
-    margined[:] = np.pad(values, 16, "edge")
-    return plane
-
-
-def in_two_bands(kernel, count, *arguments):
-    kernel(*arguments, count // 2, count)
-    kernel(*arguments, 0, count // 2)
+from tests.kernels.planes import extended, in_two_bands, noise, poisoned, scales, seeds, shapes
 
 
 @given(shapes, st.sampled_from([(np.uint8, 255), (np.uint16, 1023)]), seeds)
@@ -119,7 +85,7 @@ def test_prediction_matches_its_twin(shape, scale, block, reach, seed):
     )
     prediction, residual, strips = poisoned(large), poisoned(shape), -(-shape[0] // 8)
     blocks, energies = np.empty(np.floor_divide(shape, 8), np.float32), np.empty(strips, np.float32)
-    inputs = extended(estimate), motion.vectors, block, taps.warp_table(), luma
+    inputs = extended(estimate), motion.vectors, block, taps.warp_table(), luma, (invented := seed % 3 - 1)
     work = poisoned((PREDICT_WORK_ROWS, shape[1]))
     in_two_bands(predict_strips, strips, *inputs, prediction, residual, blocks, energies, work)
 
@@ -129,7 +95,8 @@ def test_prediction_matches_its_twin(shape, scale, block, reach, seed):
     clear = np.kron(clear, np.ones((8, 8), bool))[: large[0], : large[1]]
     expected = twins.warp(estimate, np.rint(exact).astype(int), taps.warp_table())
     assert_allclose(prediction[clear], expected[clear], atol=1e-3)
-    assert_allclose(residual, luma - shrink(prediction, scale), atol=1e-3, equal_nan=False)
+    measured = np.arange(shape[0])[:, None] % 2 != invented
+    assert_allclose(residual, measured * (luma - shrink(prediction, scale)), atol=1e-3, equal_nan=False)
     assert_allclose(blocks, twins.roughness(residual), rtol=1e-4)
     if shape[1] >= 16:
         assert_allclose(energies[0], np.mean(residual[:8, : shape[1] // 16 * 16] ** 2), rtol=1e-4)
@@ -144,7 +111,7 @@ def test_correction_matches_its_twin(shape, scale, variance, seed):
         noise(shape, seed + 2, 30) - 15,
     )
     prediction = noise((shape[0] * scale, shape[1] * scale), seed + 3)
-    gate, tables = gate_for(variance, 1.2, True), taps.tables(scale, 1.2)
+    gate, tables = gate_for(variance, 1.2, True)._replace(most_tolerance=90.0), taps.tables(scale, 1.2)
     estimate, trust, work = (
         extended(prediction),
         poisoned(shape),
@@ -181,53 +148,3 @@ def test_patch_matching_and_pooling_match_their_twins(shape, stride, reach, seed
     vectors = np.empty((2, *grid), np.float32)
     pool_matches(matches, vectors, 0.2, 0.3)
     assert_allclose(vectors, twins.pool(np.array(matches, float), 0.2, 0.3), atol=0.01, equal_nan=False)
-
-
-def shipped(scale, size):
-    with np.load(Path(streamsr.reconstruct.__file__).with_name("weights") / f"x{scale}-{size}.npz") as stored:
-        return {name: stored[name].astype(np.float32) for name in stored}
-
-
-@given(shapes, scales, seeds)
-@example((1, 1), 3, 0)
-@example((70, 90), 2, 0)
-def test_the_survey_matches_its_twin(shape, scale, seed):
-    arrays, points = shipped(scale, "small"), survey_points(shape)
-    luma, residual = noise(shape, seed), noise(shape, seed + 1, 10) - 5
-    estimate, shares = (
-        noise((shape[0] * scale, shape[1] * scale), seed + 2),
-        poisoned((3, len(arrays["probes"]))),
-    )
-    for band in ((0, 1), (1, 3)):
-        survey(luma, extended(residual), extended(estimate), points, Network(arrays).probes, shares, *band)
-    expected = twins.survey(luma, residual, estimate, points, arrays["probes"])
-    assert_allclose(shares.sum(axis=0), expected, rtol=1e-4, atol=1e-3)
-
-
-@given(shapes, scales, st.sampled_from(["small", "large"]), seeds)
-@example((1, 1), 3, "large", 0)
-def test_the_network_matches_its_twin(shape, scale, size, seed):
-    arrays = shipped(scale, size)
-    network, energies, sizes = (
-        Network(arrays),
-        noise(5, seed, 20),
-        1 + noise(len(arrays["probes"]), seed, 0.5),
-    )
-    luma, residual, trust = noise(shape, seed), noise(shape, seed + 1, 10) - 5, noise(shape, seed + 2, 1)
-    estimate = noise((shape[0] * scale, shape[1] * scale), seed + 3)
-    result, work = poisoned(estimate.shape), poisoned((network.work_rows, shape[1] + SPAN))
-    inputs = luma, extended(residual), extended(trust), extended(estimate)
-    in_two_bands(
-        refine_blocks,
-        network.blocks(shape[0]),
-        *inputs,
-        network.layout,
-        network.taps,
-        network.controls(energies, sizes),
-        result,
-        work,
-    )
-    cues = np.append(cues_of(energies), survey_cues(sizes))
-    expected = twins.refine(luma, residual, trust, estimate, arrays, cues)
-    # Unrelated planes of noise draw huge corrections, and rounding grows with them.
-    assert_allclose(result, expected, atol=0.05 + 1e-5 * abs(expected).max())

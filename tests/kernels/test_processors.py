@@ -12,11 +12,16 @@ import sys
 import numpy as np
 from skimage import data
 from streamsr import Upscaler
-from streamsr.kernels.network import refine_blocks
+from streamsr.kernels.float_network import refine_blocks
+from streamsr.reconstruct import inference
 
-upscale = Upscaler(2, "refined")
-np.save(sys.argv[1], [upscale(data.camera()[100 + t : 170 + t, 200:350]) for t in range(4)])
+chosen, results = inference.INTEGERS_ARE_FASTER, []
+for inference.INTEGERS_ARE_FASTER in (False, True):
+    upscale = Upscaler(2, "refined")
+    results.append([upscale(data.camera()[100 + t : 170 + t, 200:350]) for t in range(4)])
+np.save(sys.argv[1], results)
 if len(sys.argv) > 2:
+    assert not chosen
     print(*refine_blocks.inspect_llvm().values())
 """
 
@@ -33,7 +38,9 @@ def test_the_plainest_processor_gets_the_same_pictures_and_sums_in_whole_registe
     code = run(plain, tmp_path / "plain.npy", "show")
     run({}, tmp_path / "own.npy")
     difference = np.abs(np.load(tmp_path / "plain.npy").astype(int) - np.load(tmp_path / "own.npy"))
-    assert difference.max() <= 1
+    assert difference[0].max() <= 1
+    # In integers, the last bit of a float can round a weight the other way.
+    assert np.mean(difference[1] ** 2) < 0.2
     # LLVM carries a vector round a loop lane by lane unless its length is a power of two: five times slower.
     carried = {int(lanes) for lanes in re.findall(r"phi [a-z ]*<(\d+) x float>", code)}
     assert carried

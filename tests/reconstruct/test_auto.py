@@ -1,6 +1,7 @@
 from itertools import count, pairwise
 
 import numpy as np
+import pytest
 
 from streamsr import Upscaler
 from streamsr.reconstruct import auto
@@ -70,20 +71,30 @@ def slow_clock(monkeypatch):
 
 def test_for_files_auto_is_the_default_and_is_refined_on_any_machine(monkeypatch):
     slow_clock(monkeypatch)
-    default, refined = Upscaler(), Upscaler(method="refined")
+    default, refined = Upscaler(), Upscaler(method="refined", sharpen="auto")
     assert all(np.array_equal(default(frame), refined(frame)) for frame in pan(20))
     assert default.running == "refined"
 
 
-def test_live_it_fades_down_through_robust_to_lanczos(monkeypatch):
+def test_live_it_fades_down_through_tiny_and_robust_to_lanczos_and_sharpens_alike(monkeypatch):
     slow_clock(monkeypatch)
-    upscale, others = Upscaler(live_rate=RATE), [Upscaler(method=name) for name in auto.LEVELS]
+    ladder = ["lanczos", "robust", "refined:size=tiny", "refined"]
+    upscale, others = Upscaler(live_rate=RATE), [Upscaler(method=name, sharpen="auto") for name in ladder]
     names, distances = [], []
-    for frame in pan(50):
+    for frame in pan(70):
         result = upscale(frame).astype(float)
         names.append(upscale.running)
         distances.append([abs(result - other(frame)).mean() for other in others])
-    assert list(dict.fromkeys(names)) == ["refined", "robust", "lanczos"]
+    assert list(dict.fromkeys(names)) == ladder[::-1]
     exactly = "".join(str(row.index(0)) if 0 in row else "-" for row in distances)
-    assert exactly[0] + exactly[-1] == "20"
-    assert "--1" in exactly and "--0" in exactly
+    assert exactly[0] + exactly[-1] == "30"
+    assert "--2" in exactly and "--1" in exactly and "--0" in exactly
+
+
+@pytest.mark.parametrize(("quality", "top"), [("fast", "refined:size=tiny"), ("best", "refined:size=large")])
+def test_live_the_quality_is_the_ceiling(monkeypatch, quality, top):
+    monkeypatch.setattr(auto, "perf_counter", lambda: 0.0)
+    upscale = Upscaler(live_rate=RATE, quality=quality)
+    for frame in pan(3) * 30:
+        upscale(frame)
+        assert upscale.running == top

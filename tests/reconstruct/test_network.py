@@ -9,35 +9,46 @@ from streamsr import StreamSRError, Upscaler
 from streamsr.extension.components import Setup
 from streamsr.kernels.padding import padded
 from streamsr.kernels.workers import Workers
-from streamsr.reconstruct.network import survey_points
+from streamsr.reconstruct import inference
+from streamsr.reconstruct.cues import survey_points
 from streamsr.reconstruct.refined import Refined
+from streamsr.reconstruct.robust import Energies
 
 SAMPLES = Path(__file__).parent.parent / "samples"
 WEIGHTS = SAMPLES / "refiner-v1.npz"
 
 
-def test_weights_of_format_1_give_what_pytorch_gave():
-    """scripts/record_refiner_probe.py made both files."""
-    probe = np.load(SAMPLES / "refiner-v1-probe.npz")
-    recursion = SimpleNamespace(energies=lambda: probe["energies"])
+@pytest.mark.parametrize("version", [1, 2])
+def test_weights_of_every_format_give_what_pytorch_gave(monkeypatch, version):
+    """scripts/record_refiner_probe.py made the files."""
+    monkeypatch.setattr(inference, "INTEGERS_ARE_FASTER", version == 1)  # Format 1 must ignore it.
+    probe, weights = np.load(SAMPLES / f"refiner-v{version}-probe.npz"), SAMPLES / f"refiner-v{version}.npz"
+    recursion = SimpleNamespace(energies=Energies(*probe["energies"]), has_history=True, is_field=False)
     for name in ("residual", "trust", "estimate"):
         setattr(recursion, name, padded(probe[name].shape))
         getattr(recursion, name)[:] = probe[name]
-    refiner = Refined(weights=WEIGHTS).refiner(Setup(probe["luma"].shape, 3, None, Workers(2)))
+    refiner = Refined(weights=weights).refiner(Setup(probe["luma"].shape, 3, None, Workers(2)))
     assert abs(probe["result"] - probe["estimate"]).mean() > 1
     np.testing.assert_allclose(refiner(recursion, probe["luma"]), probe["result"], atol=1e-3)
 
 
+def test_weights_of_format_1_give_the_picture_that_their_release_gave():
+    stored, upscale = np.load(SAMPLES / "refiner-v1-run.npz"), Upscaler(3, f"refined:weights={WEIGHTS}")
+    result = [upscale(frame, field="top") for frame in stored["frames"]][-1]
+    assert abs(result.astype(int) - stored["last"]).max() <= 1
+
+
 @pytest.mark.parametrize("scale", [2, 3, 4])
-def test_the_shipped_weights_stay_under_200_kb_a_scale(scale):
+def test_the_shipped_weights_stay_under_700_kb_a_scale(scale):
     files = list(Path(streamsr.reconstruct.__file__).with_name("weights").glob(f"x{scale}*"))
-    assert 0 < sum(file.stat().st_size for file in files) < 200_000
+    assert 0 < sum(file.stat().st_size for file in files) < 700_000
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": np.array(2)}, "newer streamsr"),
+        ({"version": np.array(3)}, "newer streamsr"),
+        ({"version": np.array(2)}, "an array is missing"),
         ({"filters1": np.zeros((8, 5, 3, 3))}, "do not fit"),
         ({"probes": np.zeros((32, 6, 3, 3))}, "do not fit"),
         ({"probes": np.zeros((16, 11, 3, 3))}, "cannot read"),

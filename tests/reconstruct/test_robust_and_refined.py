@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter
 
 from streamsr import Upscaler
 from streamsr.reconstruct.lanczos import enlarge
@@ -44,9 +45,59 @@ def test_the_refiner_adds_to_the_recursion(scale):
 
 
 @pytest.mark.parametrize("scale", [2, 3, 4])
-def test_the_large_refiner_adds_to_the_small_one(scale):
-    large, small = (gains(f"refined:size={size}", talking(), scale).mean() for size in ("large", "small"))
-    assert large > small + 0.05
+def test_each_size_of_refiner_adds_to_the_one_below(scale):
+    methods = "robust", "refined:size=tiny", "refined", "refined:size=large"
+    assert np.diff([gains(method, talking(), scale).mean() for method in methods]).min() > 0.05
+
+
+@pytest.mark.parametrize("method", ["refined", "refined:size=tiny", "refined:size=large"])
+@pytest.mark.parametrize("kind", ["soft", "streaked"])
+def test_footage_that_is_itself_soft_is_not_harmed(method, kind):
+    blur = {"soft": (1.6, 1.6), "streaked": (0.7, 3.0)}[kind]
+    for clip in (talking(10), [luma[60:204, 200:440] for luma in clip_luma("bikes", 10)]):
+        found = gains(method, [np.rint(gaussian_filter(luma, blur)) for luma in clip])
+        assert found.min() > -0.5
+        assert found.mean() > 0
+
+
+@both
+@pytest.mark.parametrize("side", [3, 5, 8])
+def test_a_moving_checkerboard_is_not_harmed(method, side):
+    y, x = np.indices((96, 144))
+    found = gains(method, [30 + 190.0 * (((x + t) // side + (y + t // 2) // side) % 2) for t in range(14)])
+    assert found.min() > -0.5
+    assert found.mean() > -0.1
+
+
+@pytest.mark.parametrize("method", ["refined", "refined:size=large"])
+@pytest.mark.parametrize("scale", [2, 4])
+def test_a_nearly_blank_frame_does_not_ring(method, scale):
+    truths = [np.full((192, 256), 16.0) for _ in range(8)]
+    for t, truth in enumerate(truths):
+        truth[90:102, 100 + t : 130 + t] = 200
+        truth[::37, 3 * t :: 41] += 12
+    assert gains(method, truths, scale).min() > 0
+
+
+@both
+def test_a_cut_to_black_leaves_no_ghost(method):
+    upscale = Upscaler(2, method)
+    for luma in talking(8):
+        upscale((16 + shrink(luma, 2) * 0.3).astype(np.uint8))
+    assert (upscale(np.full((72, 84), 16, np.uint8)) == 16).all()
+
+
+@both
+def test_history_fills_the_rows_that_a_deinterlacer_invented(method):
+    truths, found = [texture((144, 192), 0.7 * t, 0.2 * t) for t in range(14)], []
+    for is_told in (False, True):
+        upscale = Upscaler(2, method)
+        for t, truth in enumerate(truths):
+            frame = shrink(truth, 2)
+            frame[1 - t % 2 :: 2] = ((np.roll(frame, 1, 0) + np.roll(frame, -1, 0)) / 2)[1 - t % 2 :: 2]
+            result = upscale(frame.astype(np.uint8), field=("top", "bottom")[t % 2] if is_told else None)
+        found.append(psnr(result, truths[-1]))
+    assert found[1] > found[0] + 1
 
 
 def sharp_pan(cutoff):

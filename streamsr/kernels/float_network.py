@@ -1,30 +1,23 @@
-"""A stack of 3×3 convolutions, run four rows at a time so that no layer's output leaves the cache.
+"""The refiner's convolutions in floats, four rows at a time so that no layer's output leaves the cache.
 
 Down the picture they use Winograd's F(4, 3) (Lavin and Gray 2016): four output rows from six
 products in place of twelve. Each layer's blocks of four lie one row above those of the layer before.
 """
 
-import numba
 import numpy as np
-from llvmlite import binding
 from numpy.typing import NDArray
 
-from streamsr.kernels.compiler import inline, kernel
-from streamsr.kernels.rows import clamp, extend_sides
+from streamsr.kernels.compiler import has_feature, inline, kernel
+from streamsr.kernels.rows import add_phases, clamp, extend_sides, split_phases
 from streamsr.kernels.vector import (
     LANES,
     Vector,
     load,
-    load32,
-    load48,
-    load64,
     loader,
     maximum,
     minimum,
     read,
     store,
-    unweave,
-    weave,
 )
 from streamsr.media.arrays import Plane
 
@@ -36,9 +29,7 @@ TAP_TRANSFORM = np.array([[6, 0, 0], [-4, -4, -4], [-4, 4, -4], [1, 2, 4], [1, -
 SPAN = 64  # Columns that go through a layer together.
 # Columns that are summed at once. A group's sums must stay in registers: 16 of AVX-512's 32, 8 of AVX2's 16,
 # 16 of NEON's 32. It must be a power of two, or LLVM takes the sums apart lane by lane in every round.
-_FEATURES = numba.config.CPU_FEATURES
-_HAS_AVX512 = "+avx512f" in (binding.get_host_cpu_features().flatten() if _FEATURES is None else _FEATURES)
-_TILE = 64 if _HAS_AVX512 else 16
+_TILE = 64 if has_feature("avx512f") else 16
 _load_tile = loader(_TILE)
 
 # A row for each layer, the inputs being layer 0: its channels, its first row in the work space, its first
@@ -47,43 +38,9 @@ Layout = NDArray[np.int64]
 
 
 @inline
-def _split_phases(
-    estimate: Plane, row: int, scale: int, work: Plane, luma_row: int, to: int, columns: int
-) -> None:
-    for x in range(0, columns, LANES):
-        luma = load(work, luma_row, x)
-        if scale == 2:
-            a, b = unweave(load32(estimate, row, 2 * x))
-        elif scale == 3:
-            a, b, c = unweave(load48(estimate, row, 3 * x))
-            store(work, to + 2, x, c - luma)
-        else:
-            a, b, c, d = unweave(load64(estimate, row, 4 * x))
-            store(work, to + 2, x, c - luma)
-            store(work, to + 3, x, d - luma)
-        store(work, to, x, a - luma)
-        store(work, to + 1, x, b - luma)
-
-
-@inline
-def _add_phases(
-    estimate: Plane, row: int, scale: int, work: Plane, at: int, result: Plane, columns: int
-) -> None:
-    for x in range(0, columns, LANES):
-        a, b = load(work, at, x), load(work, at + 1, x)
-        if scale == 2:
-            store(result, row, 2 * x, load32(estimate, row, 2 * x) + weave((a, b)))
-        elif scale == 3:
-            store(result, row, 3 * x, load48(estimate, row, 3 * x) + weave((a, b, load(work, at + 2, x))))
-        else:
-            correction = weave((a, b, load(work, at + 2, x), load(work, at + 3, x)))
-            store(result, row, 4 * x, load64(estimate, row, 4 * x) + correction)
-
-
-@inline
-def _activate(total: Vector, control: tuple[float, float, float]) -> Vector:
-    gain, bias, slope = control
-    value = total * gain + bias
+def _activate(total: Vector, control: tuple[float, float]) -> Vector:
+    bias, slope = control
+    value = total + bias
     return maximum(value, 0) + minimum(value, 0) * slope
 
 
@@ -150,7 +107,7 @@ def _transform_outputs(work: Plane, layout: Layout, layer: int, controls: Plane,
     r2, r3 = _kept(layout, layer, top + 2), _kept(layout, layer, top + 3)
     for i in range(count):
         channel = layout[layer, 2] + i
-        control = controls[0, channel], controls[1, channel], controls[2, channel]
+        control = controls[0, channel], controls[1, channel]
         for column in range(0, SPAN, LANES):
             a, b = load(work, at + i, column), load(work, at + count + i, column)
             c, d = load(work, at + 2 * count + i, column), load(work, at + 3 * count + i, column)
@@ -178,8 +135,8 @@ def refine_blocks(
     """result = estimate + the network's correction. Every layer repeats its border.
 
     The inputs are luma, residual, trust, and each phase of the estimate minus luma. A row of `taps`
-    holds [dx][output] for one mixed row, group and input. `controls` has each channel's gain, bias
-    and slope. Block k of the result begins at input row BLOCK · k - the number of convolutions.
+    holds [dx][output] for one mixed row, group and input. `controls` has each channel's bias and
+    slope. Block k of the result begins at input row BLOCK · k - the number of convolutions.
     """
     rows, columns = luma.shape
     scale, depth = estimate.shape[0] // rows, len(layout) - 3
@@ -199,12 +156,12 @@ def refine_blocks(
                         store(work, at + 1, x, load(residual, y, x))
                         store(work, at + 2, x, load(trust, y, x))
                     for phase in range(scale):
-                        _split_phases(
+                        split_phases(
                             estimate, scale * y + phase, scale, work, at, at + 3 + scale * phase, columns
                         )
                 if layer == depth:
                     for phase in range(scale):
-                        _add_phases(
+                        add_phases(
                             estimate, scale * y + phase, scale, work, at + scale * phase, result, columns
                         )
                 else:

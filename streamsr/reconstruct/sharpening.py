@@ -1,0 +1,114 @@
+"""Steeper edges with no halo, by an amount that is given or that follows the footage."""
+
+from functools import cached_property
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamsr.extension.components import Setup
+from streamsr.kernels.padding import padded, scratch
+from streamsr.kernels.sharpen import SHARPEN_WORK_ROWS, HalfTaps, sharpen_rows
+from streamsr.kernels.softness import DISTANCES, SOFTNESS_WORK_ROWS, STRIP_STEP, measure_softness
+from streamsr.media.arrays import Plane
+from streamsr.reconstruct.noise import noise_variance
+
+Sharpen = float | Literal["auto"]
+Moments = NDArray[np.float64]  # One for each of DISTANCES.
+
+# The unsharp mask's gain at an amount of 1.
+FULL_GAIN = 3.2
+# The σ of its blur in input pixels, up to MOST_AMOUNT and at an amount of 1. Wider reaches softer edges.
+BLURS = (0.7, 1.2)
+# Differences up to this many grey levels, plus this many deviations of the noise, are left alone.
+QUIET, QUIET_NOISE = 1.5, 1.5
+# The most that `auto` chooses. More makes faces look painted.
+MOST_AMOUNT = 0.5
+# A lens blurs at every distance. Edges count as soft from the first of these coarse ratios to the second.
+LENS_RATIOS = (0.605, 0.515)
+# A codec, or a camera that sharpens its soft picture, cuts off the finest detail alone. The amount is
+# CUT_AMOUNT where fine ratio / coarse ratio^CUT_BALANCE is CUT_RATIO, and falls as this power above it.
+CUT_AMOUNT, CUT_RATIO, CUT_BALANCE, CUT_POWER = 0.31, 0.59, 0.69, 12.0
+_MOST_COARSE_RATIO = 1.15  # That of small text. A grating has any.
+# Edges must stand out from noise by this excess kurtosis, or nothing is known of their softness.
+_LEAST_KURTOSIS = 0.15
+# Frames that the averages remember: more is steadier, and slower to follow a change of focus.
+MEMORY = 16
+# The same for the amount itself, so that a sharp object that enters does not make it jump.
+GLIDE = 10
+# A cut changes a 4×4 thumbnail by more than this many grey levels on average. A pan changes it less.
+_CUT_LEVELS = 14.0
+
+
+def edge_ratios(squares: Moments, cumulants: Moments) -> tuple[float, float] | None:
+    """Curvature at 1 pixel over that at 2, and at 2 over 4. Both are 1/4 for a very soft picture.
+
+    Each is the root of a fourth cumulant, to which the strongest edges add most and Gaussian noise nothing.
+    """
+    if not (cumulants > _LEAST_KURTOSIS * squares**2).all():
+        return None
+    fine, middle, coarse = cumulants**0.25
+    return fine / middle, middle / coarse
+
+
+def amount_for(fine: float, coarse: float) -> float:
+    sharp, soft = LENS_RATIOS
+    for_lens = MOST_AMOUNT * (sharp - coarse) / (sharp - soft)
+    for_cut = CUT_AMOUNT * (CUT_RATIO * min(coarse, _MOST_COARSE_RATIO) ** CUT_BALANCE / fine) ** CUT_POWER
+    return min(max(for_lens, for_cut), MOST_AMOUNT)
+
+
+def half_taps(sigma: float) -> HalfTaps:
+    taps = np.exp(-0.5 * (np.arange(4) / sigma) ** 2)
+    a, b, c, d = (taps / (2 * taps.sum() - taps[0])).tolist()
+    return a, b, c, d
+
+
+class Sharpener:
+    """It judges the input alone, so the amount stays the same whichever method runs."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, (rows, columns) = setup, setup.shape
+        self._pitch = (setup.scale + 1) // 2
+        self._moments = np.zeros((2, len(DISTANCES)), np.float32)
+        self._roughness = np.zeros(((rows + STRIP_STEP - 8) // STRIP_STEP, columns // 8), np.float32)
+        self._thumbnail: Plane | None = None
+        # Running means over the shot. Sharp frames weigh most in them, so a fast pan hardly counts.
+        self._means, self._count = np.zeros(2 * len(DISTANCES) + 1), 0
+        self._suited = self.amount = 0.0
+
+    @cached_property
+    def _result(self) -> Plane:
+        return padded(self._setup.output_shape)
+
+    def __call__(self, estimate: Plane, luma: Plane, sharpen: Sharpen) -> Plane:
+        if sharpen:
+            self._measure(luma)
+        self.amount = self._suited if sharpen == "auto" else sharpen
+        if not self.amount:
+            return estimate
+        blur = float(np.interp(self.amount, [MOST_AMOUNT, 1], BLURS)) * self._setup.scale / self._pitch
+        self._setup.workers.bands(self._sharpen, len(estimate), estimate, self._result, half_taps(blur))
+        return self._result
+
+    def _measure(self, luma: Plane) -> None:
+        before, self._thumbnail = self._thumbnail, _thumbnail(luma)
+        if before is not None and abs(self._thumbnail - before).mean() > _CUT_LEVELS:
+            self._suited, self._count = 0.0, 0
+        measure_softness(luma, self._moments, self._roughness, scratch(SOFTNESS_WORK_ROWS, luma.shape[1]))
+        squares, fourths = self._moments.astype(float)
+        measured = [*squares, *(fourths - 3 * squares**2), noise_variance(luma, self._roughness)]
+        self._count = min(self._count + 1, MEMORY)
+        self._means += (measured - self._means) / self._count
+        ratios = edge_ratios(*self._means[:-1].reshape(2, -1))
+        self._suited += ((amount_for(*ratios) if ratios else 0.0) - self._suited) / min(self._count, GLIDE)
+
+    def _sharpen(self, estimate: Plane, result: Plane, taps: HalfTaps, first: int, last: int) -> None:
+        gain, quiet = FULL_GAIN * self.amount, QUIET + QUIET_NOISE * float(self._means[-1]) ** 0.5
+        work = scratch(SHARPEN_WORK_ROWS, estimate.shape[1])
+        sharpen_rows(estimate, result, taps, self._pitch, gain, quiet, work, first, last)
+
+
+def _thumbnail(luma: Plane) -> Plane:
+    rows, columns = (np.linspace(0, size - 1, 48).astype(int) for size in luma.shape)
+    return luma[rows[:, None], columns].reshape(4, 12, 4, 12).mean(axis=(1, 3))

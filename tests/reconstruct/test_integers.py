@@ -1,0 +1,48 @@
+"""What the integer path may cost the picture."""
+
+import numpy as np
+import pytest
+
+from streamsr import Upscaler
+from streamsr.reconstruct import inference
+from tests.footage import clip_luma, psnr, shrink
+
+
+def both_ways(monkeypatch, scale, size, frames):
+    """The last result in floats and in integers, in grey levels."""
+    results = []
+    for in_integers in (False, True):
+        monkeypatch.setattr(inference, "INTEGERS_ARE_FASTER", in_integers)
+        upscale = Upscaler(scale, f"refined:size={size}", threads=1)
+        results.append([255 * upscale(np.float32(frame / 255)) for frame in frames][-1])
+    assert not np.array_equal(*results)
+    return results
+
+
+@pytest.mark.parametrize("size", ["tiny", "small", "large"])
+@pytest.mark.parametrize("scale", [2, 3, 4])
+@pytest.mark.parametrize("contrast", [1, 0.15])
+def test_integers_lose_at_most_a_tenth_of_a_decibel(monkeypatch, scale, size, contrast):
+    truths = [luma[:144, :168] * contrast for luma in clip_luma("carphone_pristine", 24)[:5]]
+    floats, integers = both_ways(monkeypatch, scale, size, [shrink(truth, scale) for truth in truths])
+    assert psnr(integers, truths[-1]) > psnr(floats, truths[-1]) - 0.1
+
+
+def test_a_small_sharp_object_in_an_empty_frame_is_not_clipped(monkeypatch):
+    truths = [np.full((480, 640), 110, np.float32) for _ in range(4)]
+    for truth, luma in zip(truths, clip_luma("carphone_pristine", 24), strict=False):
+        truth[200:232, 300:332] = luma[50:82, 120:152]
+    results = both_ways(monkeypatch, 2, "small", [shrink(truth, 2) for truth in truths])
+    floats, integers = (psnr(result, truths[-1]) for result in results)
+    assert integers > floats - 0.1
+
+
+@pytest.mark.parametrize("size", ["tiny", "small", "large"])
+def test_a_10_bit_gradient_beside_sharp_detail_gets_no_bands(monkeypatch, size):
+    def sky(columns):
+        return 60 + 24 * (np.arange(columns) + 0.5) / columns
+
+    ramp = np.tile(np.rint(4 * sky(176)) / 4, (64, 1))
+    frames = [np.vstack([ramp, luma]) for luma in clip_luma("carphone_pristine", 24)[:4]]
+    _, integers = both_ways(monkeypatch, 2, size, frames)
+    assert abs(integers - sky(352))[:64, 16:-16].max() < 0.25  # One step of 10 bits.
