@@ -21,7 +21,7 @@ from streamsr.media.planes import Layout, copy_tags, planes_of, working_layout
 from streamsr.reconstruct.chain import LumaChain
 from streamsr.reconstruct.lanczos import enlarge_band, lanczos_taps
 from streamsr.reconstruct.quality import create_method
-from streamsr.reconstruct.sharpening import Sharpen
+from streamsr.reconstruct.sharpening import Sharpen, default_sharpen
 
 # Frames without a time are taken to come at this rate, in frames a second.
 _ASSUMED_RATE = 25.0
@@ -63,7 +63,7 @@ class Upscaler:
         self._scale, self._live_rate, self._siting = int(scale), live_rate, chroma_siting
         self._name = spec_name(method)
         self._method = create_method(method, quality)
-        self.sharpen = ("auto" if self._name == "auto" else 0.0) if sharpen is None else sharpen
+        self.sharpen = default_sharpen(method) if sharpen is None else sharpen
         self.denoise = denoise
         self._motion = registry.create("motion", motion)
         self._filters = [

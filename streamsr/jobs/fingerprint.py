@@ -14,8 +14,9 @@ from streamsr.extension.options import options_of, spec_name
 from streamsr.media.geometry import plan_size
 from streamsr.media.source_info import SourceInfo
 from streamsr.pipeline.upscale_stage import components_of
+from streamsr.reconstruct.sharpening import default_sharpen
 from streamsr.settings.declaration import Setting, settings_of
-from streamsr.settings.groups import FILE_GROUPS, Settings, Upscaling
+from streamsr.settings.groups import FILE_GROUPS, GROUPS, Settings, Upscaling
 from streamsr.sinks.video.codecs import find_encoder
 from streamsr.sources.file.sequence_reader import is_picture
 
@@ -24,13 +25,19 @@ _PIECES, _PIECE_BYTES = 16, 1 << 16
 
 
 def fingerprint(settings: Settings, info: SourceInfo) -> dict[str, Any]:
-    """As JSON. Settings go by their flags' names, and are absent where they have the value of older jobs."""
+    """As JSON. Settings go by their flags' names, and are absent at a default that has never changed."""
     upscaling = spelled_out(settings.upscaling)
-    scale, width, height = plan_size(info, upscaling.scale, upscaling.size)
+    scale, width, height = plan_size(info, upscaling.scale, upscaling.size, upscaling.least_scale)
     codec = settings.encoding.codec
     standard = replace(
         settings,
-        upscaling=replace(upscaling, scale=None, size=None),
+        upscaling=replace(
+            upscaling,
+            scale=None,
+            size=None,
+            quality=None if upscaling.quality == "balanced" else upscaling.quality,
+            sharpen=default_sharpen(upscaling.method) if upscaling.sharpen is None else upscaling.sharpen,
+        ),
         selection=replace(settings.selection, start=settings.selection.start or None),
         encoding=replace(settings.encoding, codec=codec and find_encoder(codec).name),
     )
@@ -42,7 +49,7 @@ def fingerprint(settings: Settings, info: SourceInfo) -> dict[str, Any]:
         "motion": upscaling.motion,
     }
     for _, each, value in _values(standard):
-        if value != each.in_older_jobs:
+        if not value == each.default == each.in_older_jobs:
             flags[each.name] = _as_json(each, value)
     options = (value for part in components_of(upscaling) for _, value in _chosen_options(*part))
     return {
@@ -59,7 +66,8 @@ def inherited(settings: Settings, before: Mapping[str, Any]) -> Settings:
         if is_left_alone and each.name not in before["settings"]:
             group = replace(getattr(settings, name), **{each.field: each.in_older_jobs})
             settings = replace(settings, **{name: group})
-    return settings
+    least_scale = 1 if before["settings"].get("scale") == 1 else 2
+    return replace(settings, upscaling=replace(settings.upscaling, least_scale=least_scale))
 
 
 def difference(before: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
@@ -68,8 +76,9 @@ def difference(before: Mapping[str, Any], now: Mapping[str, Any]) -> str | None:
     for key, trait in traits.items():
         if before["input"].get(key) != now["input"].get(key):
             return f"the input has changed (its {trait} differs)"
-    for flag in {**now["settings"], **before["settings"]}:
-        old, new = before["settings"].get(flag), now["settings"].get(flag)
+    earlier = _implied() | before["settings"]
+    for flag in {**now["settings"], **earlier}:
+        old, new = earlier.get(flag), now["settings"].get(flag)
         if old != new and not (flag == "method" and _is_same_method(str(old), new)):
             return f"--{flag} was {_shown(old)} and is now {_shown(new)}"
     changed = (name for name, stamp in before["files"].items() if now["files"].get(name) != stamp)
@@ -80,6 +89,13 @@ def spelled_out(upscaling: Upscaling) -> Upscaling:
     """The same settings in one standard spelling, with paths that mean the same in any folder."""
     method, motion, *filters = (_spelled_out(*part) for part in components_of(upscaling))
     return replace(upscaling, method=method, motion=motion, filters=tuple(filters))
+
+
+def _implied() -> dict[str, Any]:
+    """What a job used for the settings that it predates, where that is not today's default."""
+    every = (each for name in FILE_GROUPS for each in settings_of(GROUPS[name]))
+    changed = (each for each in every if each.in_older_jobs != each.default)
+    return {each.name: _as_json(each, each.in_older_jobs) for each in changed}
 
 
 def _values(settings: Settings) -> Iterator[tuple[str, Setting, Any]]:

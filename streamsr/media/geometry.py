@@ -9,7 +9,9 @@ from streamsr.media.source_info import SourceInfo
 from streamsr.settings.quantities import Size
 
 
-def plan_size(info: SourceInfo, scale: int | None, size: Size | None) -> tuple[int, int, int]:
+def plan_size(
+    info: SourceInfo, scale: int | None, size: Size | None, least_scale: int = 1
+) -> tuple[int, int, int]:
     """The scale to reconstruct at, and the width and height to deliver.
 
     A scale keeps the sample aspect ratio. A size makes pixels square.
@@ -17,14 +19,16 @@ def plan_size(info: SourceInfo, scale: int | None, size: Size | None) -> tuple[i
     check_input_size(info.width, info.height, info.name)
     if size is None:
         scale = SCALES[0] if scale is None else scale
-        check_scale(scale)
+        check_scale(scale, allow_one=True)
         width, height = info.width * scale, info.height * scale
     elif scale is not None:
         raise UsageError("--scale and --size both set the size. Give one of them.")
     else:
         width, height = _fit(info.width * info.pixel_aspect / info.height, size)
         needed = math.ceil(max(width / info.width, height / info.height))
-        scale = min(max(needed, SCALES[0]), SCALES[-1])
+        if width <= info.width + 1 and height <= info.height + 1:  # Sides are rounded to even.
+            needed = 1
+        scale = min(max(needed, least_scale), SCALES[-1])
     check_output_size(width, height)
     check_output_size(info.width * scale, info.height * scale)
     return scale, width, height

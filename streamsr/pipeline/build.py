@@ -1,6 +1,7 @@
 """Builds a pipeline from settings. Commands, jobs and a cluster's tasks differ in what they hand it."""
 
 import logging
+import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
@@ -17,6 +18,7 @@ from streamsr.pipeline.run import Run, methods_of, output_size
 from streamsr.pipeline.statistics import Statistics
 from streamsr.pipeline.upscale_stage import UpscaleStage, check_components, slow_components
 from streamsr.settings import Access, Encoding, Settings
+from streamsr.settings.declaration import flags_of
 from streamsr.settings.groups import SINK_FLAGS
 from streamsr.sinks.file import can_use_bitrate, default_output, held_by, open_file_sink
 from streamsr.sinks.push.destination import parse_destination
@@ -162,14 +164,15 @@ def open_preview(
 ) -> Sink:
     from streamsr.sinks.preview import Preview
 
-    # A switch half-way through a transcode would spoil the file.
+    # A change half-way through a transcode would spoil the file.
     switchable = stage if _is_live(settings, info) else None
     return Preview(
         settings.viewers.preview_address,
         title=info.name,
-        status=lambda: statistics.recent() | methods_of(stage),
+        status=lambda: statistics.recent() | methods_of(stage) | _look_of(stage, settings),
         methods=live_methods(switchable.method) if switchable else (),
         switch=switchable.switch if switchable else None,
+        adjust=switchable.adjust if switchable else None,
         open_browser=not settings.viewers.no_browser,
         pixel_aspect=output_pixel_aspect(info, *output_size(info, stage)),
     )
@@ -185,6 +188,20 @@ def open_publisher(endpoint: str, settings: Settings) -> Sink:
         key=settings.access.key,
         clients=settings.viewers.clients,
     )
+
+
+def _look_of(stage: UpscaleStage | None, settings: Settings) -> dict[str, object]:
+    """For the preview: where its sliders stand, and the flags that reproduce what it shows."""
+    if stage is None:
+        return {}
+    now = stage.settings
+    flags = flags_of(now, always=("denoise",)) + flags_of(settings.selection)
+    return {
+        "sharpen": now.sharpen,
+        "sharpening": stage.sharpening,
+        "denoise": now.denoise,
+        "flags": shlex.join(flags),
+    }
 
 
 def _is_live(settings: Settings, info: SourceInfo) -> bool:

@@ -1,6 +1,7 @@
-"""A run that takes a publisher's frames as they are."""
+"""A run that takes a publisher's frames as they are, unless a look is asked for."""
 
 from contextlib import ExitStack
+from dataclasses import replace
 from fractions import Fraction
 
 from streamsr.media.source_info import SourceInfo
@@ -12,6 +13,7 @@ from streamsr.pipeline.build import (
     open_paced_sinks,
     open_preview,
     open_publisher,
+    open_run,
     source_access,
 )
 from streamsr.pipeline.run import Run
@@ -19,6 +21,9 @@ from streamsr.pipeline.statistics import Statistics
 from streamsr.settings import Settings
 from streamsr.sinks.file import open_file_sink
 from streamsr.sources.locate import open_source
+
+# With any of these settings, frames pass through the upscaler.
+_LOOK = ("scale", "quality", "sharpen", "denoise")
 
 
 def open_subscription(endpoint: str, settings: Settings) -> Run:
@@ -39,6 +44,10 @@ def open_subscription(endpoint: str, settings: Settings) -> Run:
         ).close(False)
     for _, trial in open_paced_sinks(settings, likely, size, Statistics(), lambda: None):
         trial.close(False)
+    address = f"zmq+{endpoint.removeprefix('zmq+')}"
+    if settings.given.intersection(_LOOK):
+        upscaling = replace(settings.upscaling, scale=settings.upscaling.scale or 1)
+        return open_run(replace(settings, source=address, upscaling=upscaling))
     statistics, viewers, file = Statistics(), {}, None
     with ExitStack() as undo:
         if settings.viewers.publish is not None:
@@ -47,9 +56,7 @@ def open_subscription(endpoint: str, settings: Settings) -> Run:
         if settings.viewers.has_preview:
             viewers["preview"] = open_preview(settings, likely, None, statistics)
             undo.callback(viewers["preview"].close, False)
-        source = open_source(
-            f"zmq+{endpoint.removeprefix('zmq+')}", settings.selection, access=source_access(settings)
-        )
+        source = open_source(address, settings.selection, access=source_access(settings))
         undo.callback(source.close)
         if settings.output is not None:
             file = open_output(settings, source, None)

@@ -1,5 +1,10 @@
 """The pipeline stage that upscales each frame and resizes it to the output size."""
 
+import threading
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
 import av
 import numpy as np
 from av.video.reformatter import VideoReformatter
@@ -10,7 +15,9 @@ from streamsr.media.alpha import add_alpha, bleed, has_alpha
 from streamsr.media.geometry import plan_size
 from streamsr.media.planes import copy_tags, planes_of
 from streamsr.media.source_info import SourceInfo
+from streamsr.reconstruct.quality import create_method, takes_quality
 from streamsr.settings import Upscaling
+from streamsr.settings.declaration import read_group
 from streamsr.upscaler import Upscaler
 
 # A recursion runs other kernels on its first, second and later frames.
@@ -22,34 +29,53 @@ def components_of(settings: Upscaling) -> list[tuple[registry.Kind, str]]:
     return parts + [("filters", spec) for spec in settings.filters]
 
 
+def new_upscaler(settings: Upscaling, scale: int = 2, **more: Any) -> Upscaler:
+    return Upscaler(scale, settings.method, **settings.keywords(), **more)
+
+
 def check_components(settings: Upscaling) -> None:
-    """Refuse an unknown name or option before any source is opened."""
-    for kind, spec in components_of(settings):
-        registry.create(kind, spec)
+    """Refuse an unknown name, or what the method cannot honour, before any source is opened."""
+    new_upscaler(settings)
 
 
 def slow_components(settings: Upscaling) -> list[str]:
     """Those that declare `slow`, which is optional in a plugin."""
-    return [
-        spec for kind, spec in components_of(settings) if getattr(registry.create(kind, spec), "slow", False)
-    ]
+    made = (
+        (spec, create_method(spec, settings.quality) if kind == "methods" else registry.create(kind, spec))
+        for kind, spec in components_of(settings)
+    )
+    return [spec for spec, component in made if getattr(component, "slow", False)]
 
 
 class UpscaleStage:
     """Upscales one source's frames by `scale`, then resamples to `size` if that differs."""
 
     def __init__(self, settings: Upscaling, info: SourceInfo, *, live: bool = False) -> None:
-        self.scale, width, height = plan_size(info, settings.scale, settings.size)
+        self.scale, width, height = plan_size(info, settings.scale, settings.size, settings.least_scale)
         self.size = (width, height)
-        self.method = spec_name(settings.method)
-        self._settings, self._info, self._live = settings, info, live
-        self._upscaler = self._upscaler_for(settings.method)
+        self._first = self._settings = settings
+        self._info, self._live = info, live
+        self._upscaler = self._upscaler_for(settings)
+        self._changing, self._has_warmed_look = threading.Lock(), False
         self._resampler = VideoReformatter()
         self._latest: av.VideoFrame | None = None
 
     @property
+    def method(self) -> str:
+        return spec_name(self._settings.method)
+
+    @property
     def running(self) -> str:
         return self._upscaler.running
+
+    @property
+    def settings(self) -> Upscaling:
+        """Those in force, with the method's own default for `sharpen`."""
+        return replace(self._settings, sharpen=self._upscaler.sharpen)
+
+    @property
+    def sharpening(self) -> float:
+        return self._upscaler.sharpening
 
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
         if has_alpha(frame.format):
@@ -71,21 +97,34 @@ class UpscaleStage:
 
     def switch(self, name: str) -> None:
         """Warm another method on the caller's thread, while the old one carries on, then hand over to it."""
+        first = self._first
         # The method that the run began with keeps its options.
-        spec = self._settings.method if name == spec_name(self._settings.method) else name
-        upscaler = self._upscaler_for(spec)
+        spec = first.method if name == spec_name(first.method) else name
+        changes: dict[str, Any] = {"method": spec, "quality": first.quality if takes_quality(spec) else None}
+        with self._changing:
+            settings = replace(self._settings, **changes)
+            self._upscaler, self._settings = self._warmed(settings), settings
+
+    def adjust(self, values: Mapping[str, object]) -> None:
+        """Set `sharpen` or `denoise` from the next frame on. They outlast a switch of method."""
+        with self._changing:
+            self._settings = settings = replace(self._settings, **read_group(Upscaling, values))
+            if not self._has_warmed_look:  # Here, so that the video does not wait for their kernels.
+                self._warmed(Upscaling(method="lanczos", sharpen=1.0, denoise=0.0, threads=1))
+                self._has_warmed_look = True
+            if settings.sharpen is not None:
+                self._upscaler.sharpen = settings.sharpen
+            self._upscaler.denoise = settings.denoise
+
+    def _warmed(self, settings: Upscaling) -> Upscaler:
+        upscaler = self._upscaler_for(settings)
         if self._latest is not None:
             _warm(upscaler, self._latest)
-        self._upscaler, self.method = upscaler, name
+        return upscaler
 
-    def _upscaler_for(self, method: str) -> Upscaler:
-        return Upscaler(
-            self.scale,
-            method,
-            **self._settings.keywords(),
-            live_rate=float(self._info.rate) if self._live else None,
-            chroma_siting=self._info.chroma_siting,
-        )
+    def _upscaler_for(self, settings: Upscaling) -> Upscaler:
+        rate = float(self._info.rate) if self._live else None
+        return new_upscaler(settings, self.scale, live_rate=rate, chroma_siting=self._info.chroma_siting)
 
 
 def _warm(upscaler: Upscaler, like: av.VideoFrame) -> None:

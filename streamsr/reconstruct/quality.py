@@ -12,6 +12,10 @@ from streamsr.reconstruct.refined import Refined, Size
 _SIZES: dict[str, Size] = {"fast": "tiny", "balanced": "small", "best": "large"}
 
 
+def takes_quality(spec: str) -> bool:
+    return spec_name(spec) in ("auto", "refined") and not spec.partition(":")[2].strip()
+
+
 def create_method(spec: str, quality: str | None) -> Any:
     method = registry.create("methods", spec)
     if quality is None:

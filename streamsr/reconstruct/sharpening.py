@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamsr.extension.components import Setup
+from streamsr.extension.options import spec_name
 from streamsr.kernels.padding import padded, scratch
 from streamsr.kernels.sharpen import SHARPEN_WORK_ROWS, HalfTaps, sharpen_rows
 from streamsr.kernels.softness import DISTANCES, SOFTNESS_WORK_ROWS, STRIP_STEP, measure_softness
@@ -38,6 +39,11 @@ MEMORY = 16
 GLIDE = 10
 # A cut changes a 4×4 thumbnail by more than this many grey levels on average. A pan changes it less.
 _CUT_LEVELS = 14.0
+
+
+def default_sharpen(method: str) -> Sharpen:
+    """A named method stays the faithful choice."""
+    return "auto" if spec_name(method) == "auto" else 0.0
 
 
 def edge_ratios(squares: Moments, cumulants: Moments) -> tuple[float, float] | None:

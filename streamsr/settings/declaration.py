@@ -1,6 +1,6 @@
 """How a setting is declared, and how it is read from a flag or a keyword."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeVar
 
@@ -77,10 +77,21 @@ def read_group(group: type, values: Mapping[str, object]) -> dict[str, Any]:
     return {s.field: s.read(values[s.keyword]) for s in settings_of(group) if s.keyword in values}
 
 
+def flags_of(group: Any, *, always: Collection[str] = ()) -> list[str]:
+    """The arguments that give a group's values, where they affect the output and are not the defaults."""
+    arguments = []
+    for each in settings_of(type(group)):
+        value = getattr(group, each.field)
+        if each.affects_output and (value != each.default or each.keyword in always):
+            for text in _texts(value) if each.repeats else [_text(value)]:
+                arguments += [f"--{each.name}", text] if each.metavar else [f"--{each.name}"]
+    return arguments
+
+
 def _text(given: object) -> str:
     if isinstance(given, float):
         return f"{given:.9f}".rstrip("0").rstrip(".")
-    if isinstance(given, tuple | list) and len(given) == 2:
+    if isinstance(given, tuple | list) and len(given) == 2 and None not in given:
         return "x".join(map(str, given))
     return str(given)
 

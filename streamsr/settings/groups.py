@@ -17,6 +17,7 @@ from streamsr.settings.quantities import (
     Crop,
     Size,
     choice,
+    parse_auto_or_share,
     parse_bitrate,
     parse_count,
     parse_crop,
@@ -25,6 +26,7 @@ from streamsr.settings.quantities import (
     parse_number,
     parse_pairs,
     parse_rate,
+    parse_share,
     parse_size,
     parse_time,
     parse_timeout,
@@ -33,25 +35,41 @@ from streamsr.settings.quantities import (
 
 Deinterlace = Literal["auto", "on", "off", "film"]
 FieldOrder = Literal["auto", "tff", "bff"]
+Quality = Literal["fast", "balanced", "best"]
 SINK_FLAGS = "-o FILE, --preview, --virtual-camera, --push URL or --publish ENDPOINT"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Upscaling:
-    """How to upscale. Each field after `method` is also a keyword of `Upscaler`."""
+    """How to upscale. Each setting after `method` is also a keyword of `Upscaler`."""
 
-    scale: int | None = setting(None, parse_integer, "2|3|4", "How many times larger.  [default: 2]")
+    scale: int | None = setting(
+        None, parse_integer, "1|2|3|4", "How many times larger; 1 only cleans and sharpens.  [default: 2]"
+    )
     size: Size | None = setting(None, parse_size, "WxH", "Fit this size instead, as 1920x1080 or 1080p.")
     method: str = setting("auto", str, "SPEC", "NAME or NAME:KEY=VALUE,...; see streamsr list.")
+    quality: Quality | None = setting(
+        None, choice(Quality), "fast|balanced|best", "The size of the network.  [default: balanced]"
+    )
+    sharpen: float | Literal["auto"] | None = setting(
+        None,
+        parse_auto_or_share,
+        "auto|0..1",
+        "Steepen edges; auto follows the footage.  [default: auto, or 0 with a named method]",
+        in_older_jobs=0.0,
+    )
+    denoise: float = setting(1.0, parse_share, "0..1", "How much noise to remove; 0 keeps the grain.")
     motion: str = setting("blocks", str, "SPEC", "The registration: how motion is estimated.")
     filters: tuple[str, ...] = setting((), tuple, "SPEC", "A step after the method.", repeats=True)
     threads: int | None = setting(
         None, parse_count, "N", "Threads that upscale.  [default: the cores, up to 8]", affects_output=False
     )
+    # Of reconstruction for a `size`. Jobs that began before there was a scale of 1 continue at 2.
+    least_scale: int = 1
 
     def __post_init__(self) -> None:
         if self.scale is not None:
-            check_scale(self.scale)
+            check_scale(self.scale, allow_one=True)
         if self.scale is not None and self.size is not None:
             raise UsageError("--scale and --size both set the size. Give one of them.")
 

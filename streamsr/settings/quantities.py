@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
 from fractions import Fraction
-from typing import Any, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 from streamsr.errors import UsageError
 
@@ -24,6 +24,9 @@ class Size(NamedTuple):
 
     width: int | None
     height: int
+
+    def __str__(self) -> str:
+        return f"{self.height}p" if self.width is None else f"{self.width}x{self.height}"
 
 
 class Crop(NamedTuple):
@@ -120,6 +123,19 @@ def parse_number(text: str) -> float:
         if math.isfinite(number := float(text)):
             return number
     raise UsageError(f"{text!r} is not a number.")
+
+
+def parse_share(text: str) -> float:
+    with suppress(ValueError):
+        if 0 <= (share := float(text)) <= 1:
+            return abs(share)
+    raise UsageError(f"{text!r} is not a number from 0 to 1.")
+
+
+def parse_auto_or_share(text: str) -> float | Literal["auto"]:
+    with suppress(UsageError):
+        return "auto" if text.lower() == "auto" else parse_share(text)
+    raise UsageError(f"{text!r} is neither auto nor a number from 0 to 1.")
 
 
 def parse_truth(text: str) -> bool:

@@ -2,18 +2,21 @@
 
 import logging
 from collections.abc import Sequence
+from dataclasses import dataclass
 from itertools import chain, islice, zip_longest
 
-import numpy as np
 from PIL import Image
 
 from streamsr.errors import UsageError
 from streamsr.extension import registry
-from streamsr.extension.components import Register, Setup, View, WindowMethod
+from streamsr.extension.components import Reconstruct, Register, Setup, View, WindowMethod
 from streamsr.kernels.workers import Workers
-from streamsr.limits import check_output_size, check_scale
+from streamsr.limits import SCALES, check_output_size, check_scale
 from streamsr.media.arrays import Plane
+from streamsr.reconstruct.chain import LumaChain
 from streamsr.reconstruct.matching import Matcher, until_cut
+from streamsr.reconstruct.quality import create_method
+from streamsr.reconstruct.sharpening import Sharpen, default_sharpen
 from streamsr.settings.quantities import Crop
 from streamsr.still.colour import Sighting, coloured
 from streamsr.still.following import follow
@@ -35,11 +38,15 @@ class Fuser:
         *,
         motion: str = registry.DEFAULT_MOTION,
         filters: Sequence[str] = (),
+        sharpen: Sharpen | None = None,
+        denoise: float = 1.0,
+        quality: str | None = None,
         threads: int | None = None,
     ) -> None:
-        check_scale(scale)
-        self._scale = scale
-        self._method = registry.create("methods", method)
+        check_scale(scale, allow_one=True)
+        self._scale, self._denoise = scale, denoise
+        self._sharpen = default_sharpen(method) if sharpen is None else sharpen
+        self._method = create_method(method, quality)
         self._motion = registry.create("motion", motion)
         self._filters = [registry.create("filters", spec) for spec in filters]
         self._workers = Workers(threads)
@@ -52,17 +59,18 @@ class Fuser:
             size = crop.width * self._scale, round(crop.height * self._scale / moment.pixel_aspect)
         check_output_size(*size)
         shape = crop.height, crop.width
-        setup = Setup(shape, self._scale, self._motion.start(shape, self._workers), self._workers)
+        setup = Setup(
+            shape, max(self._scale, SCALES[0]), self._motion.start(shape, self._workers), self._workers
+        )
 
         sightings = _sightings(moment, crop, setup.register, count)
         views = [sighting.view for sighting in sightings]
         if len(views) == 1 < count:
             log.warning("no other frame matches the chosen one, so there is no detail to gain.")
-        estimate = _checked(self._reconstruct(views, setup), setup)
-        for chosen in self._filters:
-            estimate = _checked(chosen.start(setup)(estimate.copy(), views[0].luma), setup)
+        finish = LumaChain(setup, _Fused(self._reconstruct(views, setup)), self._filters, same_size=False)
+        estimate = finish(views[0].luma, 0.0, None, sharpen=self._sharpen, denoise=self._denoise)
 
-        picture = coloured(estimate, sightings, self._scale)
+        picture = coloured(estimate, sightings, setup.scale)
         return picture.resize(size, Image.Resampling.LANCZOS), len(views)
 
     def _reconstruct(self, views: Sequence[View], setup: Setup) -> Plane:
@@ -72,6 +80,16 @@ class Fuser:
         for index, view in enumerate(reversed(views)):
             estimate = reconstruct(view.luma, index * _PERIOD)
         return estimate
+
+
+@dataclass(frozen=True)
+class _Fused:
+    """A method whose result is known, so that a still gets the steps that follow one in a video."""
+
+    estimate: Plane
+
+    def start(self, setup: Setup) -> Reconstruct:
+        return lambda luma, time: self.estimate
 
 
 def _sightings(moment: Moment, crop: Crop, register: Register, count: int) -> list[Sighting]:
@@ -95,9 +113,3 @@ def _checked_crop(moment: Moment, crop: Crop | None) -> Crop:
     if crop and (crop.x + crop.width > width or crop.y + crop.height > height):
         raise UsageError(f"the crop {crop} does not fit in {moment.name}, which is {width}x{height}.")
     return crop or Crop(width, height, 0, 0)
-
-
-def _checked(result: Plane, setup: Setup) -> Plane:
-    if np.shape(result) != setup.output_shape:
-        raise UsageError(f"a method or filter returned shape {np.shape(result)}, not {setup.output_shape}.")
-    return np.ascontiguousarray(result, np.float32)

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 
 import av
@@ -15,6 +16,7 @@ from streamsr.jobs.fingerprint import spelled_out
 from streamsr.jobs.job import open_job
 from streamsr.jobs.state import State
 from streamsr.settings import Upscaling
+from streamsr.settings.groups import read_settings
 from tests.jobs.stopping import LOSSLESS, contents, names, resume, settings_for, stop_after, unbroken
 from tests.media import decode
 
@@ -61,11 +63,27 @@ def test_the_sample_of_version_2_is_resumed_with_its_crf_and_alpha(tmp_path):
     assert opacity == pytest.approx([20 + 10 * n for n in range(14)], abs=3)
 
 
+def test_a_job_from_before_sharpening_and_scale_1_continues_without_them(tmp_path):
+    """The sample was stopped by release 0.1, with the default method and a size that the input has."""
+    shutil.copytree(SAMPLE.with_name("resume-v1-auto"), tmp_path, dirs_exist_ok=True)
+    source, target = shutil.copy(SAMPLE / "in.y4m", tmp_path), tmp_path / "same.mkv"
+    os.utime(source, (1_700_000_000, 1_700_000_000))
+    with pytest.raises(OutputError, match="--sharpen was 0 and is now auto"):
+        streamsr.upscale_file(source, target, size="16x16", codec="ffv1", sharpen="auto", resume=True)
+    settings = replace(read_settings({"size": "16x16", "codec": "ffv1"}), source=source, output=str(target))
+    with closing(open_job(settings, resume=True)) as job:
+        assert (job.restored, job.run.stage.scale, job.run.stage.settings.sharpen) == (5, 2, 0)
+        job.execute()
+    assert [frame.time for frame in decode(target)] == list(range(14))
+
+
 @pytest.mark.parametrize(
     ("change", "reason"),
     [
         ({"scale": 3}, "--scale was 2 and is now 3"),
         ({"method": "robust"}, "--method was lanczos and is now robust"),
+        ({"sharpen": 0.5}, "--sharpen was 0 and is now 0.5"),
+        ({"denoise": "0"}, "--denoise was not given and is now 0"),
         ({"duration": 3}, "--duration was not given and is now 3"),
         ({"codec": None, "overwrite": True}, "--codec was ffv1 and is now not given"),
         ({"resume": False}, "Pass --resume to continue, or --overwrite"),
@@ -80,7 +98,12 @@ def test_other_settings_are_refused_by_name_and_nothing_is_touched(stopped, tmp_
 
 def test_spelling_threads_and_the_folders_name_are_no_change(stopped, tmp_path):
     Path("in.mp4").rename("moved.mp4")
-    assert resume(tmp_path / "moved.mp4", "out.mkv", method="Lanczos", codec="FFV1", scale=2, threads=2) == 55
+    assert (
+        resume(
+            tmp_path / "moved.mp4", "out.mkv", method="Lanczos", codec="FFV1", scale=2, threads=2, sharpen=0
+        )
+        == 55
+    )
 
 
 def test_a_changed_input_is_refused_even_at_the_same_size_and_time(stopped):

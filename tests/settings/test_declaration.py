@@ -80,6 +80,6 @@ def test_one_declaration_is_parsed_and_watched_and_older_jobs_keep_their_value(m
 
     newer = stamp(read_settings({}))
     assert change(older) == change(older, gamma="1") == (1.0, None)
-    assert change(older, gamma="2.2") == (2.2, "--gamma was not given and is now 2.2")
+    assert change(older, gamma="2.2") == (2.2, "--gamma was 1 and is now 2.2")
     assert change(newer) == (2.2, None)
     assert change(newer, gamma="3") == (3, "--gamma was 2.2 and is now 3")

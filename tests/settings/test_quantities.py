@@ -52,6 +52,10 @@ def test_nonsense_is_refused_with_an_example(parse, text):
         (video(1280, 720), "1920x1080", (2, 1920, 1080)),
         (video(160, 90), "1080p", (4, 1920, 1080)),
         (video(720, 480, "32/27"), "1080p", (3, 1920, 1080)),
+        (video(1920, 1080), "1080p", (1, 1920, 1080)),
+        (video(1920, 1080), "720p", (1, 1280, 720)),
+        (video(853, 480), "480p", (1, 852, 480)),
+        (video(720, 480, "32/27"), "480p", (2, 854, 480)),
     ],
 )
 def test_a_size_is_reached_from_the_next_whole_scale_with_square_pixels(source, size, expected):

@@ -68,7 +68,8 @@ class Comparison:
     @cached_property
     def is_too_soft(self) -> bool:
         """Downscaling took next to nothing from the source, so the scores say little about it."""
-        return not isinstance(self.excerpt.against, Path) and is_soft(luma_of(self.moment.truth))
+        is_downscaled = self.excerpt.scale > 1 and not isinstance(self.excerpt.against, Path)
+        return is_downscaled and is_soft(luma_of(self.moment.truth))
 
     def as_json(self) -> dict[str, Any]:
         baseline, *methods = (

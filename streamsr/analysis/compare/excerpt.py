@@ -50,7 +50,7 @@ class Excerpt:
     ) -> None:
         self.against, self._selection = against, selection
         if scale is not None:
-            check_scale(scale)
+            check_scale(scale, allow_one=True)
         is_piped = is_named_pipe(source) or (source == Path("-") and not source.exists())
         if isinstance(against, Path) and (is_piped or is_named_pipe(against)):
             raise UsageError("scoring against a ground truth takes two files, not a pipe.")

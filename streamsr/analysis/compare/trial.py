@@ -17,6 +17,7 @@ from streamsr.analysis.scores import Scores, luma_of
 from streamsr.analysis.vmaf import Vmaf, VmafMeter, can_score
 from streamsr.errors import StreamSRError, UsageError
 from streamsr.extension import registry
+from streamsr.reconstruct.quality import takes_quality
 from streamsr.upscaler import Upscaler
 
 log = logging.getLogger(__name__)
@@ -93,9 +94,11 @@ class Trial:
         self._upscalers = {BASELINE: self.start(BASELINE)}
         # A fault in the shared settings is no one method's failure.
         self.start("lanczos")
+        if settings.get("quality") and not any(map(takes_quality, methods)):
+            raise UsageError("--quality applies to auto and refined, without options. Add one with --method.")
         for method in dict.fromkeys(methods):
             with self.surviving(method, but=UsageError):
-                self._upscalers[method] = Upscaler(scale, method, **settings)
+                self._upscalers[method] = self.start(method)
         self._scores = {name: Scores(with_ssim=with_ssim) for name in self._upscalers}
         self._seconds: dict[str, list[float]] = {name: [] for name in self._upscalers}
         self._readings: dict[str, list[tuple[str, str, float]]] = {}  # By metric: method, column, value.
@@ -115,9 +118,12 @@ class Trial:
 
     def start(self, name: str) -> Upscale:
         """A fresh upscaler for one of `names`."""
-        return (
-            ffmpeg_lanczos(self.scale) if name == BASELINE else Upscaler(self.scale, name, **self._settings)
-        )
+        if name == BASELINE:
+            return ffmpeg_lanczos(self.scale)
+        settings = {
+            key: value for key, value in self._settings.items() if key != "quality" or takes_quality(name)
+        }
+        return Upscaler(self.scale, name, **settings)
 
     @contextmanager
     def surviving(self, name: str, but: type[Exception] | tuple[()] = ()) -> Iterator[None]:

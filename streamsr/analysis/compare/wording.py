@@ -57,7 +57,7 @@ def caveat(comparison: Comparison) -> str:
     if comparison.is_too_soft:
         return (
             "Downscaling takes next to nothing from it, so the scores are a poor proxy. Judge by the frame "
-            "at the output size, which leads the page that -o writes."
+            "at the output size, first in the report (-o FILE)."
         )
     return (
         "Scores on downscaled video are a proxy: at its own size your video has other blur, noise and "

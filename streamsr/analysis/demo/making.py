@@ -4,7 +4,7 @@ import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import count
 from pathlib import Path
@@ -23,8 +23,8 @@ from streamsr.errors import OutputError
 from streamsr.media.pictures import picture_of
 from streamsr.media.planes import copy_tags, planes_of
 from streamsr.pipeline.build import open_run
+from streamsr.pipeline.upscale_stage import new_upscaler
 from streamsr.settings import Encoding, Settings, Upscaling
-from streamsr.upscaler import Upscaler
 
 SCALE = 2
 _RATE = 25
@@ -47,9 +47,9 @@ class Outcome:
     pipeline_fps: float
 
 
-def run_demo(folder: Path, method: str, advance: Callable[[], object] = lambda: None) -> Outcome:
+def run_demo(folder: Path, upscaling: Upscaling, advance: Callable[[], object] = lambda: None) -> Outcome:
     """Write a video and a picture into `folder`, under names that are free. Advances 2·FRAMES times."""
-    upscale = Upscaler(SCALE, method)
+    upscale = new_upscaler(upscaling, SCALE)
     video, picture = _free_names(folder)
     with tempfile.TemporaryDirectory(prefix="streamsr-") as scratch, new_file(video) as unfinished:
         small_file, large_file = Path(scratch, "small.mkv"), Path(scratch, "large.mkv")
@@ -60,7 +60,7 @@ def run_demo(folder: Path, method: str, advance: Callable[[], object] = lambda: 
             Settings(
                 source=str(small_file),
                 output=str(large_file),
-                upscaling=Upscaling(scale=SCALE, method=method),
+                upscaling=replace(upscaling, scale=SCALE),
                 encoding=Encoding(codec="ffv1"),
             )
         )

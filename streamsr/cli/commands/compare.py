@@ -18,7 +18,7 @@ from streamsr.settings import Settings, Upscaling
 if TYPE_CHECKING:
     from streamsr.analysis.compare.comparison import Comparison
 
-_USUAL_METHODS = ("lanczos", "robust", "refined")
+_USUAL_METHODS = ("lanczos", "robust", "refined", "auto")
 
 
 @with_settings(
@@ -41,7 +41,9 @@ def command(
     output: Annotated[Path | None, Option("-o", "--output", metavar="FILE", help="Write a web page.")] = None,
     method: Annotated[
         list[str] | None,
-        Option(metavar="SPEC", help="A method to score. Repeatable.  [default: lanczos, robust, refined]"),
+        Option(
+            metavar="SPEC", help="A method to score. Repeatable.  [default: lanczos, robust, refined, auto]"
+        ),
     ] = None,
     degrade: Annotated[
         str | None,
@@ -75,7 +77,9 @@ def command(
         if output.suffix.lower() not in (".html", ".htm"):
             raise UsageError(f"the report is a web page, so {output} must end in .html.")
     methods = method or _USUAL_METHODS
-    against = truth or degradation_named(degrade or "area")
+    if upscaling.scale == 1 and (degrade or "").lower() in ("area", "bicubic"):
+        raise UsageError(f"at --scale 1, {degrade} changes nothing. Choose --degrade noisy or h264.")
+    against = truth or degradation_named(degrade or ("noisy" if upscaling.scale == 1 else "area"))
     with (
         closing(Excerpt(source, against, upscaling.scale, selection)) as excerpt,
         progress(source.name, excerpt.expected_frames, quiet) as advance,

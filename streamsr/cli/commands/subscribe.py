@@ -21,12 +21,19 @@ log = logging.getLogger(__name__)
 @with_settings(
     "output",
     Viewers,
+    "scale",
+    "quality",
+    "sharpen",
+    "denoise",
     "duration",
     Encoding,
     "overwrite",
     Access,
     without=("camera_size", "camera_rate"),
-    help={"timeout": "Give up after so long without a frame; 0 never does.  [default: 0]"},
+    help={
+        "timeout": "Give up after so long without a frame; 0 never does.  [default: 0]",
+        "scale": "How many times larger.  [default: 1]",
+    },
 )
 def command(
     endpoint: Annotated[
@@ -37,8 +44,9 @@ def command(
     stats: Stats = None,
     quiet: Quiet = False,
 ) -> None:
-    """Record, watch or pass on the frames that streamsr or imagezmq publishes, without upscaling them.
+    """Record, watch or pass on the frames that streamsr or imagezmq publishes.
 
+    They stay as they are, unless --scale, --quality, --sharpen or --denoise is given.
     It waits for the publisher, also across restarts. Ctrl-C is its normal end.
     """
     if quiet:

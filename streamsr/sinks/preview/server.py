@@ -44,7 +44,7 @@ class Preview:
     """Serves the page at `url`. `address` is HOST:PORT, by default on loopback.
 
     `status` is called twice a second for each tab. `switch` is called with one of `methods`, on another
-    thread, and may refuse by raising a StreamSRError.
+    thread, and `adjust` likewise with the sliders' values by name. Both may refuse with a StreamSRError.
     """
 
     def __init__(
@@ -55,6 +55,7 @@ class Preview:
         status: Callable[[], Mapping[str, object]],
         methods: Sequence[str] = (),
         switch: Callable[[str], None] | None = None,
+        adjust: Callable[[Mapping[str, object]], None] | None = None,
         open_browser: bool = True,
         pixel_aspect: Fraction = Fraction(1),
     ) -> None:
@@ -63,7 +64,7 @@ class Preview:
         bound = Address(*listener.getsockname()[:2])
         self._gate = Gate(bound)
         self.url = self._gate.url
-        self._run = Run(title, pixel_aspect, status, methods, switch)
+        self._run = Run(title, pixel_aspect, status, methods, switch, adjust)
         self._feed = Feed()
         self._loop, self._stop = asyncio.new_event_loop(), asyncio.Event()
         self._tabs: set[asyncio.Transport] = set()

@@ -2,7 +2,7 @@
 
 The tab asks for each frame when it has drawn the last, so a stalled tab is sent none and costs nothing.
 It sends {"next": true}, with the "zoom" at which it draws; {"exact": SERIAL} for a frame again without
-loss; or {"method": NAME}.
+loss; {"method": NAME}; or a slider's {"sharpen": VALUE} or {"denoise": VALUE}.
 """
 
 import asyncio
@@ -15,7 +15,7 @@ from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeVar
 
 from aiohttp import WSMsgType, web
 
@@ -24,7 +24,10 @@ from streamsr.sinks.preview.feed import Coded, Feed
 
 logger = logging.getLogger(__name__)
 
+T = TypeVar("T")
+
 _STATUS_SECONDS = 0.5
+_SLIDERS = ("sharpen", "denoise")
 
 
 @dataclass(frozen=True)
@@ -36,19 +39,22 @@ class Run:
     status: Callable[[], Mapping[str, object]]
     methods: Sequence[str]
     switch: Callable[[str], None] | None
+    adjust: Callable[[Mapping[str, object]], None] | None
 
 
 class Tab:
     def __init__(self, socket: web.WebSocketResponse, feed: Feed, run: Run) -> None:
         self._socket, self._feed, self._run = socket, feed, run
         self._wants_frame, self._wants_method = asyncio.Event(), asyncio.Event()
+        self._sliders: dict[str, object] = {}  # The newest values, until they are applied.
+        self._has_sliders = asyncio.Event()
         self._method, self._zoom = "", 1.0
         # The frame on show, and the one that may be on its way.
         self._sent: deque[Coded] = deque(maxlen=2)
 
     async def serve(self) -> None:
         """Until the tab leaves."""
-        jobs = (self._report, self._show, self._listen, self._switch)
+        jobs = (self._report, self._show, self._listen, self._switch, self._adjust)
         tasks = [asyncio.create_task(self._guard(job)) for job in jobs]
         try:
             await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
@@ -69,7 +75,7 @@ class Tab:
         run = self._run
         methods = list(run.methods) if run.switch else []
         hello = {"title": run.title, "pixel_aspect": float(run.pixel_aspect), "methods": methods}
-        await self._socket.send_json({"hello": hello})
+        await self._socket.send_json({"hello": hello | {"adjustable": run.adjust is not None}})
         while True:
             await self._socket.send_json({"status": dict(run.status())})
             await asyncio.sleep(_STATUS_SECONDS)
@@ -100,6 +106,9 @@ class Tab:
                 case {"method": str(name)}:
                     self._method = name
                     self._wants_method.set()
+                case {"sharpen": _} | {"denoise": _}:
+                    self._sliders |= {name: request[name] for name in _SLIDERS if name in request}
+                    self._has_sliders.set()
 
     async def _send_exactly(self, serial: int) -> None:
         coded = next((sent for sent in self._sent if sent.serial == serial), None)
@@ -118,15 +127,28 @@ class Tab:
             except StreamSRError as error:
                 await self._socket.send_json({"refusal": str(error)})
 
+    async def _adjust(self) -> None:
+        while True:
+            await self._has_sliders.wait()
+            self._has_sliders.clear()
+            values, self._sliders = self._sliders, {}
+            try:
+                if self._run.adjust is None:
+                    raise UsageError("only a live run can be adjusted.")
+                await asyncio.wrap_future(_in_background(self._run.adjust, values))
+            except StreamSRError as error:
+                await self._socket.send_json({"refusal": str(error)})
+            await self._socket.send_json({"adjusted": dict(self._run.status())})
 
-def _in_background(switch: Callable[[str], None], name: str) -> Future[None]:
+
+def _in_background(change: Callable[[T], None], wanted: T) -> Future[None]:
     """Not in an executor, whose threads would hold up Ctrl-C while a method compiles."""
     done: Future[None] = Future()
     done.set_running_or_notify_cancel()
 
     def work() -> None:
         try:
-            switch(name)
+            change(wanted)
             done.set_result(None)
         except Exception as error:
             done.set_exception(error)

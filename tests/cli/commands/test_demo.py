@@ -9,6 +9,7 @@ from skimage.registration import phase_cross_correlation
 from streamsr.analysis.demo.making import run_demo
 from streamsr.analysis.demo.scene import Scene
 from streamsr.errors import OutputError, UsageError
+from streamsr.settings import Upscaling
 from tests.command import streamsr
 
 
@@ -52,8 +53,8 @@ def test_the_street_moves_by_fractions_of_a_pixel():
 
 def test_a_wrong_method_or_folder_is_refused_before_anything_is_written(tmp_path):
     with pytest.raises(UsageError, match="no method"):
-        run_demo(tmp_path / "demo", "sharpest")
+        run_demo(tmp_path / "demo", Upscaling(method="sharpest"))
     (tmp_path / "file").write_text("mine")
     with pytest.raises(OutputError, match="cannot make the folder"):
-        run_demo(tmp_path / "file", "lanczos")
+        run_demo(tmp_path / "file", Upscaling(method="lanczos"))
     assert [path.name for path in tmp_path.iterdir()] == ["file"]

@@ -13,6 +13,7 @@ from streamsr.analysis.compare.report.chart import psnr_chart
 from streamsr.analysis.compare.report.markup import labelled, tag
 from streamsr.analysis.compare.trial import BASELINE
 from streamsr.analysis.scores import luma_of
+from streamsr.extension.registry import DEFAULT_METHOD
 from streamsr.media.pictures import data_address, hardest_regions, picture_of
 
 _CROP_SIZE, _CROPS = (128, 96), 4
@@ -99,13 +100,14 @@ def _close_ups(comparison: Comparison) -> Element:
         "section",
         tag("h2", "Close-ups"),
         tag("p", f"The parts of frame {moment.index + 1} where Lanczos loses most. Drag across them."),
-        *_wipes(comparison, crops, zoomed=True),
+        *_wipes(comparison, crops, comparison.best.name, zoomed=True),
         id="close-ups",
     )
 
 
 def _own_size(comparison: Comparison) -> Element:
     pictures = {name: picture_of(frame) for name, frame in comparison.own_pictures.items()}
+    shown = DEFAULT_METHOD if DEFAULT_METHOD in pictures else comparison.best.name
     own = comparison.moment.own_frames[-1]
     info, number = comparison.excerpt.info, comparison.moment.index + 1
     whole = max(info.width - own.width, info.height - own.height) < 2 * comparison.excerpt.scale
@@ -117,15 +119,17 @@ def _own_size(comparison: Comparison) -> Element:
             "p",
             f"{part} {number}, upscaled ×{comparison.excerpt.scale} from its own size, as you would get it.",
         ),
-        *_wipes(comparison, [pictures], zoomed=False),
+        *_wipes(comparison, [pictures], shown, zoomed=False),
         id="own-size",
     )
 
 
-def _wipes(comparison: Comparison, views: Sequence[Mapping[str, Image.Image]], zoomed: bool) -> list[Element]:
+def _wipes(
+    comparison: Comparison, views: Sequence[Mapping[str, Image.Image]], right: str, *, zoomed: bool
+) -> list[Element]:
     """A choice of two versions, and for each view a wipe between them."""
     names = list(views[0])
-    chosen = {"left": BASELINE, "right": comparison.best.name}
+    chosen = {"left": BASELINE, "right": right}
 
     def choice(side: str) -> Element:
         options = (

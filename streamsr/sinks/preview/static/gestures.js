@@ -77,8 +77,9 @@ export function followKeys(stage, commands) {
     // Windows reports AltGr, which types brackets on many keyboards, as Ctrl and Alt together.
     const isBrowsers = event.metaKey || (event.ctrlKey && !event.altKey) || (event.altKey && key.length > 1);
     const isControls = event.target.closest(key === " " ? "dialog, select, button" : "dialog, select");
+    const isSliders = event.target.matches("input") && key.startsWith("arrow");
     const command = (event.target.id === "wipe" ? onWipe : anywhere)[key];
-    if (isBrowsers || isControls || !command) return;
+    if (isBrowsers || isControls || isSliders || !command) return;
     event.preventDefault();
     if (!(event.repeat && key in commands)) command();
   });

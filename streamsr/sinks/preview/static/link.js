@@ -11,7 +11,7 @@ export class Link {
   #silence;
   #retry = FIRST_RETRY_MS;
 
-  // The listener has the methods hello, status, refusal, frame and lost.
+  // The listener has the methods hello, status, adjusted, refusal, frame and lost.
   constructor(listener) {
     this.#listener = listener;
     this.#connect();

@@ -3,6 +3,7 @@
 import { showFigures } from "./figures.js";
 import { followKeys, followPointers } from "./gestures.js";
 import { Link } from "./link.js";
+import { enableLook, followLook, showLook } from "./look.js";
 import { Stage, discard } from "./stage.js";
 
 const NOTICE_MS = 5000;
@@ -22,11 +23,12 @@ let isAwaitingSnapshot = false;
 let held = null;
 
 const link = new Link({
-  hello({ title, methods, pixel_aspect: pixelAspect }) {
+  hello({ title, methods, adjustable, pixel_aspect: pixelAspect }) {
     element("title").textContent = element("title").title = title;
     document.title = `${title} · streamsr`;
     chooser.replaceChildren(...methods.map((name) => new Option(name, name)));
     element("chooser").hidden = methods.length === 0;
+    element("sliders").hidden = !adjustable;
     stage.pixelAspect = pixelAspect;
     askForFrame();
   },
@@ -41,6 +43,8 @@ const link = new Link({
     status = latest;
     if (!isPaused) labelResult();
   },
+
+  adjusted: showLook,
 
   refusal(reason) {
     chooser.value = status.method;
@@ -90,6 +94,7 @@ function show(frame) {
 }
 
 function labelResult() {
+  showLook(status);
   const { method, running } = status;
   element("after").textContent = running && running !== method ? `${method} → ${running}` : (method ?? "");
 }
@@ -100,6 +105,7 @@ function setState(latest) {
   if (element("state").textContent !== text) element("state").textContent = text;
   document.body.dataset.state = text.toLowerCase();
   chooser.disabled = !link.isOpen;
+  enableLook(link.isOpen);
 }
 
 function togglePause() {
@@ -151,6 +157,11 @@ function switchMethod() {
   if (isPaused) togglePause();
 }
 
+function adjust(request) {
+  link.send(request);
+  if (isPaused) togglePause();
+}
+
 function nextMethod() {
   if (chooser.disabled || chooser.length === 0) return;
   chooser.selectedIndex = (chooser.selectedIndex + 1) % chooser.length;
@@ -181,5 +192,6 @@ for (const [id, command] of Object.entries(buttons)) {
   });
 }
 chooser.addEventListener("change", switchMethod);
+followLook(adjust, notify);
 followPointers(stage);
 followKeys(stage, { " ": togglePause, s: snapshot, m: nextMethod, "?": showShortcuts });
