@@ -1,8 +1,12 @@
 """The second half of the gated recursion: correct the prediction, and keep it where it can be trusted."""
 
-from streamsr.kernels.compiler import inline, kernel
-from streamsr.kernels.rows import REACH, RING, clamp, extend, extend_sides, ring_column, taps_of, weigh, widen
-from streamsr.kernels.vector import LANES, Vector, load, maximum, minimum, read, splat, store
+from typing import Any
+
+import numpy as np
+
+from streamsr.kernels.compiler import has_feature, inline, kernel
+from streamsr.kernels.rows import REACH, RING, Taps, clamp, extend, extend_sides, seven_across, taps_of
+from streamsr.kernels.vector import LANES, Vector, load, loader, maximum, minimum, read, splat, store, weave
 from streamsr.media.arrays import Plane
 
 # Rows of the work space: three rings of rows that are already enlarged sideways, then input-sized rows.
@@ -14,7 +18,12 @@ _SINGLE_ROW, _UPDATE_ROW, _TRUST_ROW, _MISS_ROW, _TEXTURE_ROW, CORRECT_WORK_ROWS
 # The fields of `reconstruct.robust.Gate`, as a plain tuple, which numba takes in faster.
 GateValues = tuple[float, ...]
 # Seven taps for each output phase, to enlarge the single-frame estimate, the update and the trust.
+# Each table is its own mirror image, and the last is that of linear interpolation.
 Tables = tuple[Plane, Plane, Plane]
+_HALF = np.float32(0.5)
+# Columns that are blended at once: one register, or the fourteen rows and their taps would spill.
+_STEP = 16 if has_feature("avx512f") else 8
+_load_step = loader(_STEP)
 
 
 @inline
@@ -65,20 +74,106 @@ def _gate_row(luma: Plane, detail: Plane, residual: Plane, y: int, gate: GateVal
 
 
 @inline
+def _folded(table: Plane, phase: int) -> Taps:
+    """A phase's taps as their even part, from the outside in, and then their odd part."""
+    a, b, c, d, e, f, g = taps_of(table, phase)
+    return (
+        (a + g) * _HALF,
+        (b + f) * _HALF,
+        (c + e) * _HALF,
+        d,
+        (a - g) * _HALF,
+        (b - f) * _HALF,
+        (c - e) * _HALF,
+    )
+
+
+@inline
+def _weigh_mirrored(values: Any, folded: Taps) -> tuple[Vector, Vector]:
+    """A phase and its mirror image, for half the multiplications."""
+    a, b, c, d, e, f, g = values
+    even = (a + g) * folded[0] + (b + f) * folded[1] + (c + e) * folded[2] + d * folded[3]
+    odd = (a - g) * folded[4] + (b - f) * folded[5] + (c - e) * folded[6]
+    return even + odd, even - odd
+
+
+@inline
+def _widen_mirrored(work: Plane, row: int, columns: int, table: Plane, target: int) -> None:
+    extend_sides(work, row, columns)
+    scale, outer, inner = len(table), _folded(table, 0), _folded(table, 1)
+    for x in range(0, columns, LANES):
+        near = seven_across(work, row, x)
+        left, right = _weigh_mirrored(near, outer)
+        if scale == 2:
+            store(work, target, 2 * x, weave((left, right)))
+            continue
+        second, third = _weigh_mirrored(near, inner)
+        if scale == 3:
+            store(work, target, 3 * x, weave((left, second, right)))
+        else:
+            store(work, target, 4 * x, weave((left, second, third, right)))
+
+
+@inline
+def _widen_linearly(work: Plane, row: int, columns: int, table: Plane, target: int) -> None:
+    extend_sides(work, row, columns)
+    scale, outer, inner = len(table), table[0, REACH - 1], table[1, REACH - 1]
+    for x in range(0, columns, LANES):
+        own = load(work, row, x)
+        back, on = load(work, row, x - 1) - own, load(work, row, x + 1) - own
+        left, right = own + back * outer, own + on * outer
+        if scale == 2:
+            store(work, target, 2 * x, weave((left, right)))
+        elif scale == 3:
+            store(work, target, 3 * x, weave((left, own, right)))
+        else:
+            store(work, target, 4 * x, weave((left, own + back * inner, own + on * inner, right)))
+
+
+@inline
+def _column(work: Plane, ring: int, y: int, x: int) -> Any:
+    """The seven vectors above and below row y, from the RING rows of `work` that start at `ring`."""
+    return (
+        _load_step(work, ring + (y - 3) % RING, x),
+        _load_step(work, ring + (y - 2) % RING, x),
+        _load_step(work, ring + (y - 1) % RING, x),
+        _load_step(work, ring + y % RING, x),
+        _load_step(work, ring + (y + 1) % RING, x),
+        _load_step(work, ring + (y + 2) % RING, x),
+        _load_step(work, ring + (y + 3) % RING, x),
+    )
+
+
+@inline
 def _blend_rows(estimate: Plane, y: int, work: Plane, taps: Tables) -> None:
-    """Finish the output rows of input row y."""
-    single_taps, update_taps, linear = taps
-    scale = linear.shape[0]
+    """Finish the output rows of input row y, each together with its mirror image."""
+    scale = len(taps[0])
     above, own, below = _TRUST + (y - 1) % RING, _TRUST + y % RING, _TRUST + (y + 1) % RING
-    for x in range(0, estimate.shape[1], LANES):
-        singles, updates = ring_column(work, _SINGLE, y, x), ring_column(work, _UPDATE, y, x)
-        upper, middle, lower = load(work, above, x), load(work, own, x), load(work, below, x)
-        for phase in range(scale):
-            row = scale * y + phase
-            trust = upper * linear[phase, 2] + middle * linear[phase, 3] + lower * linear[phase, 4]
-            history = load(estimate, row, x) + weigh(updates, taps_of(update_taps, phase))
-            single = weigh(singles, taps_of(single_taps, phase))
-            store(estimate, row, x, single + trust * (history - single))
+    for phase in range((scale + 1) // 2):
+        upper, lower = scale * y + phase, scale * y + scale - 1 - phase
+        single_taps, update_taps, lean = (
+            _folded(taps[0], phase),
+            _folded(taps[1], phase),
+            taps[2][phase, REACH - 1],
+        )
+        for x in range(0, estimate.shape[1], _STEP):
+            singles = _weigh_mirrored(_column(work, _SINGLE, y, x), single_taps)
+            updates = _weigh_mirrored(_column(work, _UPDATE, y, x), update_taps)
+            upper_change = _load_step(estimate, upper, x) + updates[0] - singles[0]
+            lower_change = _load_step(estimate, lower, x) + updates[1] - singles[1]
+            trust = _load_step(work, own, x)
+            store(
+                estimate,
+                upper,
+                x,
+                singles[0] + (trust + (_load_step(work, above, x) - trust) * lean) * upper_change,
+            )
+            store(
+                estimate,
+                lower,
+                x,
+                singles[1] + (trust + (_load_step(work, below, x) - trust) * lean) * lower_change,
+            )
     for row in range(scale * y, scale * y + scale):
         extend(estimate, row)
 
@@ -100,8 +195,9 @@ def correct_rows(
     rows, columns = luma.shape
     for newest in range(first - REACH, last + REACH):
         _gate_row(luma, detail, residual, clamp(newest, rows), gate, work)
-        for ring in range(3):
-            widen(work, _SINGLE_ROW + ring, columns, taps[ring], RING * ring + newest % RING)
+        for ring in range(2):
+            _widen_mirrored(work, _SINGLE_ROW + ring, columns, taps[ring], RING * ring + newest % RING)
+        _widen_linearly(work, _TRUST_ROW, columns, taps[2], _TRUST + newest % RING)
         if first <= newest < last:
             for x in range(0, columns, LANES):
                 store(trust, newest, x, load(work, _TRUST_ROW, x))

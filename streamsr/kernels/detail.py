@@ -4,7 +4,7 @@ import numpy as np
 
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import clamp, copy_row, extend, measure_roughness
-from streamsr.kernels.vector import LANES, load, store
+from streamsr.kernels.vector import LANES, load, read, splat, store, total
 from streamsr.media.arrays import Plane
 
 DETAIL_WORK_ROWS = 12
@@ -70,3 +70,18 @@ def quiet_roughness(roughness: Plane, share: float, skip_bars: bool) -> float:
         else:
             low = middle
     return 0.0 if low == _FLAT else high
+
+
+@kernel
+def sampled_moments(plane: Plane, row_step: int) -> tuple[float, float, float]:
+    """The mean, mean square and mean fourth power of one row in `row_step`."""
+    firsts = seconds = fourths = 0.0
+    for y in range(0, plane.shape[0], row_step):
+        first = second = fourth = splat(0)
+        for x in range(0, plane.shape[1], LANES):
+            value = read(plane, y, x)
+            square = value * value
+            first, second, fourth = first + value, second + square, fourth + square * square
+        firsts, seconds, fourths = firsts + total(first), seconds + total(second), fourths + total(fourth)
+    count = len(range(0, plane.shape[0], row_step)) * plane.shape[1]
+    return firsts / count, seconds / count, fourths / count

@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import clamp, extend
-from streamsr.kernels.vector import LANES, PATCH, Vector, load, load_patch, maximum, splat, total, write
+from streamsr.kernels.vector import LANES, PATCH, Vector, load, load8, maximum, splat, total, write, zeros8
 from streamsr.media.arrays import Plane
 
 Vectors = NDArray[np.float32]
@@ -16,42 +16,80 @@ Matches = tuple[Plane, ...]
 
 f32 = np.float32
 _PER_PIXEL = f32(1 / PATCH**2)
+_SOBEL = f32(1 / 8)
+_UNKNOWN = f32(-1)
 _WORST_STEP = f32(1.2)  # A step that multiplies the error by more is undone.
 
 
 @inline
-def _difference(patch: Vector, reference: Plane, top: int, left: int, dx: Any, dy: Any) -> Vector:
-    """The reference, sampled bilinearly where the vector points, minus the patch."""
+def _place(reference: Plane, top: int, left: int, dx: Any, dy: Any) -> Any:
+    """The whole pixel where a vector points, held inside the margin, and the fractions beyond it."""
     rows, columns = reference.shape
     whole_x, whole_y = np.floor(dx), np.floor(dy)
     y = clamp(top + int(whole_y) + PATCH, rows + PATCH) - PATCH
     x = clamp(left + int(whole_x) + PATCH, columns + PATCH) - PATCH
-    a, b = load_patch(reference, y, x), load_patch(reference, y, x + 1)
-    c, d = load_patch(reference, y + 1, x), load_patch(reference, y + 1, x + 1)
-    right, down = dx - whole_x, dy - whole_y
-    both = right * down
-    return a * (f32(1) - right - down + both) - patch + b * (right - both) + c * (down - both) + d * both
+    return y, x, dx - whole_x, dy - whole_y
 
 
 @inline
-def _spread(difference: Vector) -> Any:
-    """The squared error once the means agree, so that a change of light is no mismatch."""
-    offset = total(difference)
-    return max(total(difference * difference) - offset * offset * _PER_PIXEL, f32(0))
+def _between(reference: Plane, y: int, x: int, right: Any) -> Vector:
+    own = load8(reference, y, x)
+    return own + (load8(reference, y, x + 1) - own) * right
 
 
 @inline
-def _gradients(frame: Plane, top: int, left: int) -> tuple[Vector, Vector]:
-    """Sobel's, with their means removed."""
-    falling = load_patch(frame, top + 1, left + 1) - load_patch(frame, top - 1, left - 1)
-    rising = load_patch(frame, top - 1, left + 1) - load_patch(frame, top + 1, left - 1)
-    across = (load_patch(frame, top, left + 1) - load_patch(frame, top, left - 1)) * 0.25 + (
-        falling + rising
-    ) * 0.125
-    down = (load_patch(frame, top + 1, left) - load_patch(frame, top - 1, left)) * 0.25 + (
-        falling - rising
-    ) * 0.125
-    return across - total(across) * _PER_PIXEL, down - total(down) * _PER_PIXEL
+def _centred(products: Vector, first_sum: Any, second_sum: Any) -> Any:
+    """The sum of products once both factors have their means removed, so that light plays no part."""
+    return total(products) - first_sum * second_sum * _PER_PIXEL
+
+
+@inline
+def _error(frame: Plane, reference: Plane, top: int, left: int, dx: Any, dy: Any) -> Any:
+    """The squared error between a patch and the reference, sampled bilinearly where the vector points."""
+    y, x, right, down = _place(reference, top, left, dx, dy)
+    upper = _between(reference, y, x, right)
+    offsets = squares = zeros8()
+    for row in range(PATCH):
+        lower = _between(reference, y + row + 1, x, right)
+        difference = upper - load8(frame, top + row, left) + (lower - upper) * down
+        offsets, squares, upper = offsets + difference, squares + difference * difference, lower
+    offset = total(offsets)
+    return max(_centred(squares, offset, offset), f32(0))
+
+
+@inline
+def _sobel_row(frame: Plane, y: int, x: int) -> tuple[Vector, Vector]:
+    before, after = load8(frame, y, x - 1), load8(frame, y, x + 1)
+    return after - before, before + after + load8(frame, y, x) * 2
+
+
+@inline
+def _normal_equations(frame: Plane, reference: Plane, top: int, left: int, dx: Any, dy: Any) -> Any:
+    """In one pass: the tensor xx, xy, yy of Sobel's gradients, their pull on the vector, and `_error`."""
+    y, x, right, down = _place(reference, top, left, dx, dy)
+    upper = _between(reference, y, x, right)
+    slope_above, level_above = _sobel_row(frame, top - 1, left)
+    slope, level = _sobel_row(frame, top, left)
+    xs = ys = offsets = xx = xy = yy = pull_x = pull_y = squares = zeros8()
+    for row in range(PATCH):
+        lower = _between(reference, y + row + 1, x, right)
+        difference = upper - load8(frame, top + row, left) + (lower - upper) * down
+        slope_below, level_below = _sobel_row(frame, top + row + 1, left)
+        across, downward = slope_above + slope_below + slope * 2, level_below - level_above
+        xs, ys, offsets = xs + across, ys + downward, offsets + difference
+        xx, xy, yy = xx + across * across, xy + across * downward, yy + downward * downward
+        pull_x, pull_y = pull_x + across * difference, pull_y + downward * difference
+        squares, upper = squares + difference * difference, lower
+        slope_above, level_above, slope, level = slope, level, slope_below, level_below
+    sum_x, sum_y, offset = total(xs), total(ys), total(offsets)
+    return (
+        _centred(xx, sum_x, sum_x) * _SOBEL * _SOBEL,
+        _centred(xy, sum_x, sum_y) * _SOBEL * _SOBEL,
+        _centred(yy, sum_y, sum_y) * _SOBEL * _SOBEL,
+        _centred(pull_x, sum_x, offset) * _SOBEL,
+        _centred(pull_y, sum_y, offset) * _SOBEL,
+        max(_centred(squares, offset, offset), f32(0)),
+    )
 
 
 @inline
@@ -83,10 +121,8 @@ def match_rows(
         top, parent_i = i * stride + (stride - PATCH) // 2, i >> coarse_shift
         for j in range(out_x.shape[1]):
             left, parent_j = j * stride + (stride - PATCH) // 2, j >> coarse_shift
-            patch = load_patch(frame, top, left)
             dx, dy = _inherited(coarse, parent_i, parent_j)
-            difference = _difference(patch, reference, top, left, dx, dy)
-            error = _spread(difference)
+            error = _UNKNOWN  # Mostly the candidates agree, and it is not needed.
             for candidate in range(3):
                 if candidate == 0:
                     try_x, try_y = _inherited(coarse, parent_i + 2 * (i & 1) - 1, parent_j)
@@ -95,20 +131,20 @@ def match_rows(
                 else:
                     try_x, try_y = (out_x[i, j - 1], out_y[i, j - 1]) if j else (f32(0), f32(0))
                 if abs(try_x - dx) + abs(try_y - dy) > same:
-                    tried = _difference(patch, reference, top, left, try_x, try_y)
-                    tried_error = _spread(tried)
+                    if error == _UNKNOWN:
+                        error = _error(frame, reference, top, left, dx, dy)
+                    tried_error = _error(frame, reference, top, left, try_x, try_y)
                     if tried_error < error:
-                        dx, dy, difference, error = try_x, try_y, tried, tried_error
+                        dx, dy, error = try_x, try_y, tried_error
 
-            across, down = _gradients(frame, top, left)
-            xx, xy, yy = total(across * across) + damping, total(across * down), total(down * down) + damping
-            pull_x, pull_y = total(across * difference), total(down * difference)
+            xx, xy, yy, pull_x, pull_y, error = _normal_equations(frame, reference, top, left, dx, dy)
+            xx, yy = xx + damping, yy + damping
             inverse = f32(1) / max(xx * yy - xy * xy, damping * damping)
             step_x, step_y = (yy * pull_x - xy * pull_y) * inverse, (xx * pull_y - xy * pull_x) * inverse
             if abs(step_x) + abs(step_y) < sure_step:
                 stepped_error = max(error - step_x * pull_x - step_y * pull_y, f32(0))
             else:
-                stepped_error = _spread(_difference(patch, reference, top, left, dx - step_x, dy - step_y))
+                stepped_error = _error(frame, reference, top, left, dx - step_x, dy - step_y)
             if stepped_error <= _WORST_STEP * error:
                 dx, dy, error = dx - step_x, dy - step_y, stepped_error
 

@@ -75,6 +75,19 @@ def weigh(values: Any, taps: Taps) -> Vector:
 
 
 @inline
+def seven_across(work: Plane, row: int, x: int) -> Any:
+    return (
+        load(work, row, x - 3),
+        load(work, row, x - 2),
+        load(work, row, x - 1),
+        load(work, row, x),
+        load(work, row, x + 1),
+        load(work, row, x + 2),
+        load(work, row, x + 3),
+    )
+
+
+@inline
 def widen(work: Plane, row: int, columns: int, table: Plane, target: int) -> None:
     """Enlarge one row of `work` sideways into another. `table` holds seven taps for each output phase."""
     extend_sides(work, row, columns)
@@ -86,15 +99,7 @@ def widen(work: Plane, row: int, columns: int, table: Plane, target: int) -> Non
         taps_of(table, scale - 1),
     )
     for x in range(0, columns, LANES):
-        near = (
-            load(work, row, x - 3),
-            load(work, row, x - 2),
-            load(work, row, x - 1),
-            load(work, row, x),
-            load(work, row, x + 1),
-            load(work, row, x + 2),
-            load(work, row, x + 3),
-        )
+        near = seven_across(work, row, x)
         left, second = weigh(near, a), weigh(near, b)
         if scale == 2:
             store(work, target, 2 * x, weave((left, second)))

@@ -5,8 +5,10 @@ from numpy.typing import NDArray
 
 from streamsr.kernels.compiler import kernel
 from streamsr.kernels.rows import clamp
-from streamsr.kernels.vector import load32, maximum, minimum, store
+from streamsr.kernels.vector import load32, maximum, minimum, prefetch, store
 from streamsr.media.arrays import Plane
+
+_AHEAD = 3  # Points whose pixels are on their way from memory.
 
 
 @kernel
@@ -34,6 +36,12 @@ def survey(
         for at in range(0, probes.shape[1], 32):
             total = zeros
             for point in range(start, stop):
+                ahead_y, ahead_x = points[min(point + _AHEAD, stop - 1)]
+                for y in range(ahead_y - 1, ahead_y + 2):
+                    prefetch(luma, y, ahead_x)
+                    prefetch(residual, y, ahead_x)
+                for y in range(scale * (ahead_y - 1), scale * (ahead_y + 2)):
+                    prefetch(estimate, y, scale * ahead_x)
                 response, tap = zeros, 0
                 for dy in range(-1, 2):
                     for dx in range(-1, 2):

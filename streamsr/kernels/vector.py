@@ -123,24 +123,21 @@ def address(context: Any, builder: Any, kind: Any, values: Any, lanes: int, padd
     return builder.bitcast(element, vector.as_pointer()), builder.sub(columns, column)
 
 
-def loader(lanes: int, rows: int = 1) -> Any:
-    """Make a function (plane, row, column) that loads this many lanes, from each of this many rows."""
+def loader(lanes: int) -> Any:
+    """Make a function (plane, row, column) that loads this many lanes."""
 
     @intrinsic
     def load(_: Any, plane: Any, row: Any, column: Any) -> Any:
         def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-            places = [(values[0], builder.add(values[1], _INDEX(i)), values[2]) for i in range(rows)]
-            pointers = [address(context, builder, plane, place, lanes, True)[0] for place in places]
-            return join(builder, [builder.load(pointer, align=4) for pointer in pointers])
+            return builder.load(address(context, builder, plane, values, lanes, True)[0], align=4)
 
-        return VectorType(lanes * rows)(plane, types.int64, types.int64), lower
+        return VectorType(lanes)(plane, types.int64, types.int64), lower
 
     return load
 
 
 load = loader(LANES)
 load8, load32, load48, load64 = (loader(lanes) for lanes in (8, 32, 48, 64))
-load_patch = loader(PATCH, rows=PATCH)
 
 
 @intrinsic
@@ -213,6 +210,11 @@ def splat(_: Any, number: Any) -> Any:
 
 
 @intrinsic
+def zeros8(_: Any) -> Any:
+    return VectorType(8)(), lambda *_: ir.Constant(ir.VectorType(_FLOAT, 8), None)
+
+
+@intrinsic
 def total(_: Any, vector: Any) -> Any:
     """The sum of the lanes, whose number is a power of two."""
 
@@ -248,3 +250,19 @@ def unweave(_: Any, vector: Any) -> Any:
         return context.make_tuple(builder, signature.return_type, parts)
 
     return types.UniTuple(VectorType(LANES), count)(vector), lower
+
+
+@intrinsic
+def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
+    """Ask for the cache line at [row, column] ahead of its use. Any place is safe to ask for."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        unchecked = context.subtarget(enable_boundscheck=False)
+        place = builder.bitcast(address(unchecked, builder, array, values, 1, False)[0], cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [place.type, _INT, _INT, _INT])
+        function = builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
+        builder.call(
+            function, [place, _INT(0), _INT(2), _INT(1)]
+        )  # For reading, into the second level, data.
+
+    return types.void(array, types.int64, types.int64), lower

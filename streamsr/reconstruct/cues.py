@@ -3,6 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from streamsr.kernels.detail import sampled_moments
 from streamsr.media.arrays import Plane, Shape
 from streamsr.reconstruct.robust import GatedRecursion
 
@@ -26,8 +27,7 @@ def recursion_cues(recursion: GatedRecursion) -> Plane:
 
 def amplitude(detail: Plane) -> float:
     """The fourth-power mean of a frame's detail, which the network's largest values follow."""
-    squares = np.square(detail[::5])
-    return (float(np.vdot(squares, squares)) / squares.size) ** 0.25 + LEAST_AMPLITUDE
+    return sampled_moments(detail, 5)[2] ** 0.25 + LEAST_AMPLITUDE
 
 
 def survey_points(shape: Shape) -> NDArray[np.int64]:

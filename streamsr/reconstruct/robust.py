@@ -8,7 +8,7 @@ import numpy as np
 from streamsr.extension.components import Field, Reconstruct, Setup
 from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.correct import CORRECT_WORK_ROWS, Tables, correct_rows
-from streamsr.kernels.detail import DETAIL_WORK_ROWS, detail_strips
+from streamsr.kernels.detail import DETAIL_WORK_ROWS, detail_strips, sampled_moments
 from streamsr.kernels.padding import padded, scratch
 from streamsr.kernels.predict import PREDICT_WORK_ROWS, STRIP, predict_strips
 from streamsr.media.arrays import Plane
@@ -181,11 +181,10 @@ class GatedRecursion:
     def _describe(self, luma: Plane) -> None:
         work = scratch(DETAIL_WORK_ROWS, luma.shape[1])
         detail_strips(luma, self.detail, self._luma_roughness, DETAIL_BLUR, work, 0, self._strips)
-        sample = self.detail[::4]
-        detail = float(np.einsum("ij,ij", sample, sample)) / sample.size
+        detail, (mean, square, _) = sampled_moments(self.detail, 4)[1], sampled_moments(luma, 7)
         noise = noise_variance(luma, self._luma_roughness)
         self.energies = Energies(noise, detail, _mean(self._luma_roughness), 0.0, 0.0)
-        self.pattern = pattern_likeness(self.energies, float(luma[::7, ::5].var())) if self._guarded else 0.0
+        self.pattern = pattern_likeness(self.energies, max(square - mean**2, 0.0)) if self._guarded else 0.0
 
     def _predict(self, luma: Plane, invented: int, motion: MotionField, first: int, last: int) -> None:
         work = scratch(PREDICT_WORK_ROWS, luma.shape[1])
