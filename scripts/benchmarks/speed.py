@@ -12,6 +12,7 @@ import sys
 import tempfile
 from collections import Counter
 from collections.abc import Callable, Sequence
+from functools import partial
 from itertools import cycle, islice
 from pathlib import Path
 from statistics import median
@@ -22,6 +23,7 @@ from unittest import mock
 import av
 import psutil
 from av.video.reformatter import VideoReformatter
+from checkouts import THIS_CHECKOUT, Contender
 from clips import AS_STORED, load_frames, write_clip
 
 from streamsr import Upscaler
@@ -29,12 +31,23 @@ from streamsr.pipeline.pipeline import Pipeline
 from streamsr.sources.locate import open_source
 
 STREAMSR = [sys.executable, "-m", "streamsr"]
+# Each method, and the one of another checkout that it is compared with. The first release has no tiny size.
+METHODS = {
+    "robust": "robust",
+    "refined:size=tiny": "refined",
+    "refined": "refined",
+    "refined:size=large": "refined:size=large",
+}
 STAGES = {
     "registration": ("motion.blocks", "smooth_rows halve match_rows pool_matches"),
     "detail and noise": ("reconstruct.robust", "detail_strips noise_variance"),
     "warp and residual": ("reconstruct.robust", "predict_strips"),
     "gate and blend": ("reconstruct.robust", "correct_rows"),
-    "network": ("reconstruct.refined", "survey refine_blocks"),
+    "survey": ("reconstruct.refined", "survey"),
+    "quantizing": ("reconstruct.inference", "quantize"),
+    "network in integers": ("kernels.integer_network", "refine_rows"),
+    "network in floats": ("kernels.float_network", "refine_blocks"),
+    "sharpening": ("reconstruct.sharpening", "measure_softness sharpen_rows"),
     "chroma": ("reconstruct.lanczos", "enlarge_rows"),
     "to and from floats": ("upscaler", "convert_rows"),
 }
@@ -115,6 +128,40 @@ def frame_speed(options: argparse.Namespace) -> None:
     print(f"  time per pixel at 1080p input: {time('large', 'one'):.2f}x that at 360p")
     if options.peer_python:
         print(f"  FSRCNN-small: {time('fsrcnn') * 1e3:.0f} ms, {time('fsrcnn', 'two'):.1f}x our two threads")
+
+
+def methods(options: argparse.Namespace) -> None:
+    """Each method at each input size, and beside another checkout on one thread."""
+    for width, height in options.sizes:
+        frames, scaler = load_frames(options.video, width, height), VideoReformatter()
+        lanczos = partial(
+            scaler.reformat, width=2 * width, height=2 * height, interpolation="LANCZOS", threads=1
+        )
+        start = partial(Contender, video=options.video, size=(width, height), threads=1)
+        running = {
+            f"{name} {n}": start(THIS_CHECKOUT, method=name, threads=n) for name in METHODS for n in (1, 2)
+        }
+        running["sharpened"] = start(THIS_CHECKOUT, method="robust", sharpen="auto")
+        if options.beside:
+            running |= {
+                f"{name} beside": start(options.beside, method=name) for name in set(METHODS.values())
+            }
+        time = take_turns({"lanczos": partial(per_frame, lanczos, frames * 3), **running}, options.rounds)
+        for contender in running.values():
+            contender.close()
+        print(f"{width}x{height} input. FFmpeg's Lanczos on one thread: {time('lanczos') * 1e3:.2f} ms")
+        for name, other in METHODS.items():
+            figures = [
+                f"{time(key) * 1e3:.1f} ms ({time(key, 'lanczos'):.1f}x Lanczos)"
+                for key in (f"{name} 1", f"{name} 2")
+            ]
+            gain = (
+                f"; {time(f'{other} beside', f'{name} 1'):.2f}x as fast as the other {other}"
+                if options.beside
+                else ""
+            )
+            print(f"  {name}: {' on one thread, '.join(figures)} on two{gain}")
+        print(f"  sharpening adds {time('sharpened', 'lanczos') - time('robust 1', 'lanczos'):.1f}x Lanczos")
 
 
 def stages(options: argparse.Namespace) -> None:
@@ -207,11 +254,21 @@ def whole_command(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    parts = {"frames": frame_speed, "stages": stages, "command": whole_command}
+    parts = {"methods": methods, "frames": frame_speed, "stages": stages, "command": whole_command}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("video", type=Path)
     parser.add_argument("--method", default="robust")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument(
+        "--sizes",
+        nargs="+",
+        type=lambda text: tuple(map(int, text.split("x"))),
+        default=[(640, 360), (640, 480), (1280, 720)],
+        help="input sizes for `methods`, as WxH",
+    )
+    parser.add_argument(
+        "--beside", type=Path, help="another checkout, which takes turns with this one in `methods`"
+    )
     parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--peer-python", help="a Python that has opencv-contrib-python-headless<5")
     parser.add_argument("--peer-model", help="FSRCNN-small_x2.pb, from Saafke/FSRCNN_Tensorflow")
