@@ -11,18 +11,17 @@ buffer may be reused. Input pixel i is centred on output coordinate scale·i + (
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Literal, Protocol, runtime_checkable
+from typing import Protocol, runtime_checkable
 
 from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane, Shape
+from streamsr.media.fields import Field as Field
 
 # (frame, reference) -> where the frame's pixels lie in the reference
 Register = Callable[[Plane, Plane], MotionField]
 # (luma, its time in seconds) -> luma, `scale` times as large
 Reconstruct = Callable[[Plane, float], Plane]
-# The rows of a deinterlaced frame that were measured: the even ones, or the odd ones.
-Field = Literal["top", "bottom"]
 
 
 @dataclass(frozen=True)

@@ -1,8 +1,9 @@
 """Which rows of a deinterlaced frame are real. It travels in the frame's metadata."""
 
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
-import av
+if TYPE_CHECKING:
+    import av
 
 Field = Literal["top", "bottom"]
 FIELDS: tuple[Field, Field] = ("top", "bottom")  # By the number of their first row.
@@ -15,7 +16,7 @@ def marking(field: Field) -> str:
     return f"metadata=mode=add:key={_KEY}:value={field}"
 
 
-def field_of(frame: av.VideoFrame) -> Field | None:
+def field_of(frame: "av.VideoFrame") -> Field | None:
     """None if all rows are real, or if the real ones are no longer every second row."""
     try:
         marked = frame.metadata.get(_KEY)

@@ -12,6 +12,7 @@ from av.video.reformatter import VideoReformatter
 from streamsr.extension import registry
 from streamsr.extension.options import spec_name
 from streamsr.media.alpha import add_alpha, bleed, has_alpha
+from streamsr.media.fields import Field, field_of
 from streamsr.media.geometry import plan_size
 from streamsr.media.planes import copy_tags, planes_of
 from streamsr.media.source_info import SourceInfo
@@ -78,13 +79,14 @@ class UpscaleStage:
         return self._upscaler.sharpening
 
     def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
+        field = field_of(frame)
         if has_alpha(frame.format):
-            return add_alpha(self._upscale(bleed(frame)), frame)
-        return self._upscale(frame)
+            return add_alpha(self._upscale(bleed(frame), field), frame)
+        return self._upscale(frame, field)
 
-    def _upscale(self, frame: av.VideoFrame) -> av.VideoFrame:
+    def _upscale(self, frame: av.VideoFrame, field: Field | None) -> av.VideoFrame:
         self._latest = frame
-        large = self._upscaler(frame)
+        large = self._upscaler(frame, field=field)
         if (large.width, large.height) == self.size:
             return large
         result = self._resampler.reformat(large, *self.size, interpolation="LANCZOS", threads=1)
@@ -133,5 +135,5 @@ def _warm(upscaler: Upscaler, like: av.VideoFrame) -> None:
         dummy = av.VideoFrame(like.width, like.height, like.format.name)
         for plane, given in zip(planes_of(dummy), planes_of(like), strict=True):
             plane[:] = np.roll(given, shift, axis=1)
-        upscaler(dummy)
+        upscaler(dummy, field=field_of(like))
     upscaler.reset()

@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import streamsr
+from streamsr import Upscaler
 from streamsr.media.fields import field_of
 from streamsr.sources.scan.survey import survey
 from tests.command import streamsr as command
@@ -85,6 +86,15 @@ def test_a_resumed_job_decides_as_a_single_run(disc, tmp_path, short_segments):
     stop_after(130, disc, tmp_path / "out.mkv", **LOSSLESS)
     assert resume(disc, tmp_path / "out.mkv", **LOSSLESS) < 100
     assert contents(tmp_path / "out.mkv") == contents(unbroken(disc, tmp_path / "whole.mkv"))
+
+
+def test_the_upscaler_is_told_the_real_rows_through_a_resume_and_its_warm_up(tmp_path, short_segments):
+    source, target = write(tmp_path / "in.mkv", weave(interlaced(range(120)), "bff")), tmp_path / "out.mkv"
+    stop_after(110, source, target, **LOSSLESS)
+    with patch.object(Upscaler, "__call__", autospec=True, side_effect=Upscaler.__call__) as upscale:
+        streamsr.upscale_file(source, target, resume=True, **LOSSLESS)
+    told = {round(50 * call.args[1].time): call.kwargs["field"] for call in upscale.call_args_list}
+    assert 20 < len(told) < 80 and told == {number: ("bottom", "top")[number % 2] for number in told}
 
 
 def test_a_job_of_the_first_release_still_believes_the_flags(tmp_path, short_segments):
