@@ -10,7 +10,7 @@ import av
 from streamsr.settings import Selection
 from streamsr.sources.scan.evidence import CYCLE, PROGRESSIVE, SCANS, Kind, Scan
 from streamsr.sources.scan.judge import REACH, Judge, Judged, Waiting
-from streamsr.sources.scan.lag import LONGEST_STEP, PAIR_FRAMES
+from streamsr.sources.scan.lag import LONGEST_STEP
 from streamsr.sources.scan.observe import flag_of, has_fields, observe
 from streamsr.sources.scan.restore import FILM_SHARE, Restored, restore
 from streamsr.sources.scan.soft import NTSC_RATE
@@ -19,7 +19,7 @@ from streamsr.sources.scan.survey import Samples, Survey, suits_telecine, survey
 log = logging.getLogger(__name__)
 
 # How many frames must be read before one that is to come out as in a whole run.
-PREROLL_FRAMES = CYCLE + REACH + PAIR_FRAMES + LONGEST_STEP + 3
+PREROLL_FRAMES = CYCLE + REACH + 3 * LONGEST_STEP + 2
 
 _EVERY_KIND: frozenset[Kind] = frozenset({"soft", *(scan.kind for scan in SCANS)})
 _RATE_FACTORS = {"interlaced": Fraction(2), "telecine": FILM_SHARE, "soft": FILM_SHARE}

@@ -53,17 +53,17 @@ _SHRINKING, _HALVING = 0.8, 5.0
 _VIOLENT_CHANGE, _UNRELATED = 12, 0.25
 
 
-def costs_of(lag: Lag | None, number: int, *, is_flagged: bool) -> Costs:
+def costs_of(lag: Lag, number: int, *, is_flagged: bool) -> Costs:
     """For the frame with this number, which may be flagged as interlaced."""
-    if lag is None:
-        return NO_EVIDENCE
     spread = math.hypot(lag.error, _STRAY)
 
     def within(low: float, high: float, sign: int) -> float:
         miss = max(low - sign * lag.frames, sign * lag.frames - high, 0) / spread
         return (1 + miss**2 / 4) ** -2.5  # Student's t, since errors are sometimes large.
 
-    whole = within(0, 0, 1)
+    # Interlaced fields that are unrelated show no lag, so a small one between such fields is aliasing.
+    aliased = min(max(_UNRELATED - lag.coherence, 0), _UNRELATED) * (1 - abs(lag.imbalance))
+    whole = within(-aliased, aliased, 1)
     if is_flagged and lag.change > _VIOLENT_CHANGE and lag.coherence < _UNRELATED:
         whole *= 0.5  # No lag can be seen between unrelated fields, so the flag counts.
     kept = _SHRINKING * lag.change / (lag.change + _HALVING)
@@ -76,7 +76,8 @@ def costs_of(lag: Lag | None, number: int, *, is_flagged: bool) -> Costs:
         sign = 1 if scan.order == "tff" else -1
         if scan.kind == "interlaced":
             smooth = within(least, _LONGEST_INTERLACED, sign)
-            return max(smooth, _STEP_SHARE * whole, _STEP_SHARE * split[scan.order])
+            step = split[scan.order] * math.exp(_REPEATING * abs(lag.imbalance) / 2)
+            return max(smooth, _STEP_SHARE * whole, _STEP_SHARE * step)
         if scan.phase is None:
             return split[scan.order] if scan.kind == "shifted" else whole
         place = (number - scan.phase) % CYCLE
@@ -86,7 +87,7 @@ def costs_of(lag: Lag | None, number: int, *, is_flagged: bool) -> Costs:
         return split[scan.order] * math.exp(_REPEATING * ((place - 1) * sign * lag.imbalance))
 
     costs = -np.log(np.array([likelihood(scan) for scan in SCANS]) + _OUTLIER)
-    return lag.weight * (costs - costs.min())
+    return costs - costs.min()
 
 
 def follow(costs: Costs, start: Costs) -> Costs:

@@ -7,8 +7,8 @@ frame, where still detail hides a small moving subject.
 """
 
 import math
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import av
 import numpy as np
@@ -36,8 +36,10 @@ _ONE_ROW_ERROR = 0.7
 _MOST_ERROR, _LONGEST_LAG = 0.3, 1.4
 # Frames that are more periods apart than this are not compared: a seek may not reach back to the first.
 LONGEST_STEP = 3
-# Past this imbalance a change counts as one field's. The other field's comes within so many frames of it.
-_ONE_SIDED, PAIR_FRAMES = 0.6, 5
+# Past this imbalance a change counts as one field's, and within the margin as perhaps so.
+_ONE_SIDED, _MARGIN = 0.6, 0.15
+# No scan reverses its lag from one frame to the next by this much (their product). Scrolling lines do.
+_REVERSAL = 0.25
 # Fields whose changes are this opposed show fine lines that move.
 _OPPOSED = -0.5
 
@@ -49,13 +51,15 @@ class Lag:
     coherence: float  # Of the two fields' changes: 1 if they are the same, 0 if they are unrelated.
     imbalance: float  # 1 if only the top field changes, -1 if only the bottom one does.
     change: float  # In grey levels, where there is any.
-    weight: int = 1  # 2 if it confirms a frame that was left out.
 
+    @property
+    def is_telling(self) -> bool:
+        return self.error <= _MOST_ERROR and abs(self.frames) <= _LONGEST_LAG and self.coherence >= _OPPOSED
 
-class _OneSided(NamedTuple):
-    number: int
-    is_top: bool
-    has_counted: bool
+    def is_answered_by(self, other: "Lag") -> bool:
+        """Whether `other`, from the next or the previous frame, changes the field that this leaves alone."""
+        is_alike = other.imbalance * math.copysign(1, self.imbalance) > _ONE_SIDED - _MARGIN
+        return not is_alike and other.change > self.change / 2
 
 
 class LagMeter:
@@ -64,26 +68,30 @@ class LagMeter:
     def __init__(self) -> None:
         self._before: Plane | None = None
         self._number = 0
-        self._one_sided: _OneSided | None = None
+        self._last: Lag | None = None
+        self._is_last_open = False
 
-    def measure(self, frame: av.VideoFrame, number: int) -> Lag | None:
-        before, step = self._before, number - self._number
-        self._before, self._number = fields_of(frame), number
-        if before is None or before.shape != self._before.shape or not 0 <= step <= LONGEST_STEP:
-            return None
-        lag = measure_lag(before, self._before)
-        if lag is None or lag.coherence < _OPPOSED:
-            return None
-        if abs(lag.imbalance) < _ONE_SIDED:
-            return lag
+    def measure(self, frame: av.VideoFrame, number: int) -> list[tuple[int, Lag]]:
+        """The lags that this frame gives or confirms, each with the number of its own frame."""
+        before, last, last_number = self._before, self._last, self._number
+        self._before, self._number, self._last = fields_of(frame), number, None
+        if (
+            before is None
+            or before.shape != self._before.shape
+            or not 0 <= number - last_number <= LONGEST_STEP
+        ):
+            return []
+        lag = self._last = measure_lag(before, self._before)
+        if lag is None:
+            return []
+        if last and last.frames * lag.frames < -_REVERSAL:
+            self._is_last_open = False
+            return []
         # A comb comes in one field and goes in the other. Lines are covered and uncovered in the same one.
-        last = self._one_sided
-        is_top = lag.imbalance > 0
-        if last is None or number - last.number > PAIR_FRAMES or last.is_top == is_top:
-            self._one_sided = _OneSided(number, is_top, has_counted=False)
-            return None
-        self._one_sided = _OneSided(number, is_top, has_counted=True)
-        return lag if last.has_counted else replace(lag, weight=2)
+        found = [(last_number, last)] if last and self._is_last_open and last.is_answered_by(lag) else []
+        self._is_last_open = abs(lag.imbalance) > _ONE_SIDED and not (last and lag.is_answered_by(last))
+        found += [] if self._is_last_open else [(number, lag)]
+        return [pair for pair in found if pair[1].is_telling]
 
 
 def fields_of(frame: av.VideoFrame) -> Plane:
@@ -125,8 +133,6 @@ def measure_lag(before: Plane, after: Plane) -> Lag | None:
     error, typical = math.sqrt(variance) / energy, math.sqrt(energy / _dot(weight, weight))
     shares = np.bincount(moving // columns, change * change) / energy
     error = math.hypot(error, _ONE_ROW_ERROR * _dot(shares, shares))
-    if error > _MOST_ERROR or abs(lag) > _LONGEST_LAG:
-        return None
     return Lag(
         frames=lag,
         error=math.hypot(error, _CODING_COMB / typical),

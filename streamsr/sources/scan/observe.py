@@ -8,7 +8,7 @@ from fractions import Fraction
 import av
 
 from streamsr.media.filter_chain import FilterChain
-from streamsr.sources.scan.evidence import Costs, Order, costs_of
+from streamsr.sources.scan.evidence import NO_EVIDENCE, Costs, Order, costs_of
 from streamsr.sources.scan.lag import LagMeter
 
 # The deinterlacer needs a few rows and columns in every plane.
@@ -70,8 +70,8 @@ def observe(
             time = grid.origin if last is None else last.time + 1 / grid.rate
         number, flag = grid.number(time), flag_of(frame)
         is_wanted = flagged if flag else unflagged and may_hide_fields(frame)
-        lag = meter.measure(frame, number) if is_wanted else None
-        costs = costs_of(lag, number, is_flagged=flag is not None)
+        lags = meter.measure(frame, number) if is_wanted else []
+        costs = sum((costs_of(lag, at, is_flagged=flag is not None) for at, lag in lags), NO_EVIDENCE)
         duration = frame.duration * Fraction(frame.time_base or 0)
         last = Observation(time=time, duration=duration, number=number, flag=flag, costs=costs)
         yield frame, last

@@ -1,5 +1,6 @@
 """Finds a video's usual scan in samples of it, before its first frame is used."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
@@ -9,7 +10,7 @@ from itertools import chain, islice
 import av
 import numpy as np
 
-from streamsr.sources.scan.evidence import NO_EVIDENCE, SCANS, SWITCH, Costs, Kind, Order, Scan, follow
+from streamsr.sources.scan.evidence import CYCLE, NO_EVIDENCE, SCANS, SWITCH, Costs, Kind, Order, Scan, follow
 from streamsr.sources.scan.observe import Grid, Observation, may_hide_fields, observe
 from streamsr.sources.scan.soft import soft_fields
 
@@ -112,7 +113,8 @@ def _priors(flags: Counter[str], rate: Fraction) -> Costs:
     priors[[place for place in _INTERLACED if SCANS[place].order == order]] = _AS_FLAGGED
     priors[0] = 0
     priors += [_IF_SHIFTED if scan.kind == "shifted" else 0 for scan in SCANS]
-    return priors + _odd_rate(rate)
+    # One of telecine's five phases may fit by chance.
+    return priors + _odd_rate(rate) + _TELECINE * math.log(CYCLE)
 
 
 def _odd_rate(rate: Fraction) -> Costs:

@@ -109,6 +109,7 @@ DECEIVING = {
     "still lines": lambda n: grating(True),
     "lines that scroll": lambda n: 60 + 120 * ((ROWS + n) % 2),
     "sparse lines that scroll": lambda n: 60 + 120 * ((ROWS + n) % 4 == 0),
+    "ruled paper that scrolls": lambda n: 60 + 120 * ((ROWS + n) % 8 == 0),
     "lines that are wiped in": lambda n: grating(3 * n > COLUMNS),
     "lines that blink": lambda n: grating(n % 6 < 3),
     "lines that fade in": lambda n: 30 + 6 * n * (ROWS % 2),
