@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
+import streamsr
 from streamsr.errors import UsageError
 from streamsr.pipeline.build import open_run
 from streamsr.settings.groups import read_settings
@@ -55,6 +56,8 @@ def test_the_sliders_act_on_the_video_and_the_flags_follow(page, clip, tmp_path)
     def steepness():
         return np.diff([green for _, green, *_ in page.evaluate(ROW)] or [0, 0]).max()
 
+    # Compile first, which may take longer than the page is waited for.
+    streamsr.upscale_file(clip, tmp_path / "first.mkv", method="robust", sharpen=1, denoise=0)
     flags = page.locator("#flags")
     with previewing(page, clip, method="lanczos", crop="60x48+2+0", loop=True) as run:
         expect(flags).to_have_text("--method lanczos --sharpen 0 --denoise 1 --crop 60x48+2+0")
