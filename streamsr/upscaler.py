@@ -23,7 +23,7 @@ from streamsr.reconstruct.lanczos import enlarge_band, lanczos_taps
 from streamsr.reconstruct.quality import create_method
 from streamsr.reconstruct.sharpening import Sharpen, default_sharpen
 
-# Frames without a time are taken to come at this rate, in frames a second.
+# Frames without a time are taken to come at this rate, in fps.
 _ASSUMED_RATE = 25.0
 # BT.601 in B, G, R order.
 _LUMA_WEIGHTS = np.array([0.114, 0.587, 0.299], np.float32)

@@ -32,7 +32,7 @@ class Setup:
     scale: int
     register: Register  # The registration that the user chose.
     workers: Workers
-    live_rate: float | None = None  # Frames a second that a live run must keep up with; None for files.
+    live_rate: float | None = None  # The frame rate that a live run must keep up with; None for files.
 
     @property
     def output_shape(self) -> Shape:

@@ -41,7 +41,7 @@ def survey_points(shape: Shape) -> NDArray[np.int64]:
 
 
 def survey_cues(sizes: Plane) -> Plane:
-    """Mostly the probes' ratios to each other, since these do not change with contrast or black bars."""
+    """Mostly the probes' ratios to each other, since these do not change with contrast or letterboxing."""
     logarithms = np.log(sizes + LEAST_RESPONSE)
     level = logarithms.sum() / len(logarithms)
     return 3 * (logarithms - level) + 0.3 * (level + 1)

@@ -41,7 +41,7 @@ def open_file_sink(
 ) -> OutputFile:
     """A sink for frames of `size`. "-" is standard output; a name with no suffix, or a closing /, a folder.
 
-    `carry` supplies the sound, subtitles, chapters, attachments and tags. Open the sink before reading
+    `carry` supplies the audio, subtitles, chapters, attachments and tags. Open the sink before reading
     its frames. Without it, `open_audio` supplies a live source's.
     A `recording` reaches the disk as it goes, and so survives a crash. The work lies in
     `unfinished`, by default a free name beside the target.

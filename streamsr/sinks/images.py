@@ -1,4 +1,4 @@
-"""An image sequence: a folder of numbered pictures."""
+"""An image sequence: a folder with a numbered file for each frame."""
 
 import io
 import re
@@ -44,7 +44,7 @@ class ImageSequenceSink:
         self._folder, self._overwrite, self._count = folder, overwrite, 0
         codec = find_encoder(encoding.codec or "png")
         if codec.name not in _SUFFIXES:
-            raise UsageError(f"a folder of pictures takes the codec png, jpeg or tiff, not {encoding.codec}.")
+            raise UsageError(f"an image sequence takes the codec png, jpeg or tiff, not {encoding.codec}.")
         self._suffix = _SUFFIXES[codec.name]
         # The container is never written: it only owns the encoder.
         self._container = av.open(io.BytesIO(), "w", format="image2pipe")

@@ -11,9 +11,9 @@ class Container:
     title: str
     format: str  # FFmpeg's name.
     video: str = "libx264"
-    # The sound that is copied, as patterns of names. FFmpeg accepts more in some, but players do not.
+    # The audio that is copied, as patterns of names. FFmpeg accepts more in some, but players do not.
     copied_audio: tuple[str, ...] = ("*",)
-    audio: str = "aac"  # What other sound becomes.
+    audio: str = "aac"  # What other audio becomes.
     copied_subtitles: tuple[str, ...] = ()
     subtitles: str | None = None  # What other text subtitles become.
     deep_video: str | None = None  # The codec for more than 8 bits, if it is another.
@@ -74,6 +74,6 @@ def container_for(path: Path) -> Container:
     if path.suffix.lower() not in _BY_SUFFIX:
         raise UsageError(
             f"cannot write {path}: the name must end in {', '.join(_BY_SUFFIX)} or .y4m, "
-            "in a picture's suffix such as .png or .gif, or in / for a folder of pictures."
+            "in a picture's suffix such as .png or .gif, or in / for an image sequence."
         )
     return _BY_SUFFIX[path.suffix.lower()]

@@ -1,4 +1,4 @@
-"""Writes the shape of the pixels into a finished Matroska file.
+"""Writes the sample aspect ratio into a finished Matroska file.
 
 FFmpeg takes it from a field that PyAV cannot set, and VP9 has no place for it in the stream itself.
 So the video's title is padded to reserve room in the header, and that room is then used for the display size.

@@ -1,4 +1,4 @@
-"""Puts ready video packets into a file, together with the streams that are carried over."""
+"""Puts ready video packets into a file, together with the passthrough streams."""
 
 import logging
 from fractions import Fraction
@@ -69,7 +69,7 @@ class Muxer:
         self._mux(self._video, packet)
 
     def close(self, *, whole: bool) -> None:
-        """Sound that goes on after the last picture is kept only if the video is `whole`."""
+        """Audio that continues after the last frame is kept only if the video is `whole`."""
         try:
             if self._carried and self._video_end is not None:
                 self._carry_until(None if whole else self._video_end)

@@ -12,7 +12,7 @@ from av.stream import Stream
 from streamsr.media.audio import place, start_of
 from streamsr.sinks.video.audio_encoder import AudioEncoder
 
-# Seconds of sound before the start that a decoder needs to settle.
+# Seconds of audio before the start that a decoder needs to settle.
 _PRE_ROLL = Fraction(1, 10)
 _ADTS_SYNC, _AC3_SYNC = 0xFFF0, 0x0B77
 

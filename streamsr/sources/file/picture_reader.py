@@ -83,7 +83,9 @@ class PictureReader:
             frame.duration = round(time / _TICK) - frame.pts
             yield frame
 
-    def passthrough(self, *, start: Fraction, end: Fraction | None, is_cut: bool) -> None:
+    def passthrough(
+        self, *, start: Fraction, end: Fraction | None, is_cut: bool, find_late_streams: bool = True
+    ) -> None:
         return None
 
     def drop_unwanted_backlog(self) -> None:

@@ -56,7 +56,7 @@ class Reader(Protocol):
         """As decoded, from shortly before the selection's start."""
 
     def passthrough(
-        self, *, start: Fraction, end: Fraction | None, is_cut: bool
+        self, *, start: Fraction, end: Fraction | None, is_cut: bool, find_late_streams: bool = True
     ) -> PassthroughStreams | None: ...
 
     def drop_unwanted_backlog(self) -> None:

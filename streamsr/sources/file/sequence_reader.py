@@ -69,7 +69,9 @@ class SequenceReader:
         if failure and self.damaged == len(self._paths) - self._first:
             raise failure
 
-    def passthrough(self, *, start: Fraction, end: Fraction | None, is_cut: bool) -> None:
+    def passthrough(
+        self, *, start: Fraction, end: Fraction | None, is_cut: bool, find_late_streams: bool = True
+    ) -> None:
         return None
 
     def drop_unwanted_backlog(self) -> None:

@@ -131,12 +131,13 @@ class FileSource:
         return self._reader.passthrough(start=self.start, end=self.end, is_cut=is_cut)
 
     def open_audio(self) -> AudioReader | None:
-        if not (isinstance(self._reader, VideoReader) and self.has_audio_or_subtitles):
+        if not self.has_audio_or_subtitles:
             return None
         # A live run cannot wait for a search of the whole file.
-        return open_file_audio(
-            self._reader.passthrough(start=self.start, end=self.end, is_cut=False, find_late_streams=False)
+        streams = self._reader.passthrough(
+            start=self.start, end=self.end, is_cut=False, find_late_streams=False
         )
+        return None if streams is None else open_file_audio(streams)
 
     def interrupt(self) -> None:
         self._is_interrupted = True
