@@ -23,7 +23,7 @@ _COLUMNS, _MOST_AVERAGED = 96, 4
 _LEAST_NOISE, _MOST_NOISE = 2.0, 8.0
 # Between the two, the noise is this many times the median change.
 _NOISE_PER_MEDIAN = 6.0
-_FEWEST_SAMPLES = 8
+_FEWEST_SAMPLES, _MOST_SAMPLES = 8, 3000
 # The share of a step between rows that looks like a comb.
 _EDGE_COMB = 0.3
 # In grey levels: the comb that coding can leave in progressive video.
@@ -119,10 +119,13 @@ def measure_lag(before: Plane, after: Plane) -> Lag | None:
     moving = _moving(size)
     if len(moving) < _FEWEST_SAMPLES:
         return None
+    moving = moving[:: math.ceil(len(moving) / _MOST_SAMPLES)]
     old, new = (fields.reshape(2, -1).take(moving, axis=1) for fields in (before, after))
-    mean = (before + after).sum(axis=0).ravel() / 4
-    edge = np.maximum(*(np.abs(mean.take(moving + step) - mean.take(moving)) for step in (-columns, columns)))
-    weight = 1 / np.sqrt(1 + np.square(_EDGE_COMB * edge / size.take(moving)))
+    total = (before + after).sum(axis=0).ravel()
+    edge = np.maximum(
+        *(np.abs(total.take(moving + step) - total.take(moving)) for step in (-columns, columns))
+    )
+    weight = 1 / np.sqrt(1 + np.square(_EDGE_COMB / 4 * edge / size.take(moving)))
     top, bottom = weight * (new - old)
     change, comb = (top + bottom) / 2, weight * (old[1] - old[0] + new[1] - new[0]) / 2
     energy, top_energy, bottom_energy = (_dot(each, each) + 1e-3 for each in (change, top, bottom))

@@ -32,7 +32,8 @@ class Grid:
 @dataclass(frozen=True, kw_only=True)
 class Observation:
     time: Fraction
-    duration: Fraction
+    step: float  # Seconds since the frame before, or 0.
+    duration: float
     number: int
     flag: Order | None  # The field order, if the frame is flagged as interlaced.
     costs: Costs
@@ -72,6 +73,7 @@ def observe(
         is_wanted = flagged if flag else unflagged and may_hide_fields(frame)
         lags = meter.measure(frame, number) if is_wanted else []
         costs = sum((costs_of(lag, at, is_flagged=flag is not None) for at, lag in lags), NO_EVIDENCE)
-        duration = frame.duration * Fraction(frame.time_base or 0)
-        last = Observation(time=time, duration=duration, number=number, flag=flag, costs=costs)
+        duration = frame.duration * float(frame.time_base or 0)
+        step = float(time - last.time) if last else 0.0
+        last = Observation(time=time, step=step, duration=duration, number=number, flag=flag, costs=costs)
         yield frame, last

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from fractions import Fraction
-from itertools import accumulate, pairwise
+from itertools import accumulate
 from statistics import median_low
 
 from streamsr.sources.scan.observe import Observation
 
 NTSC_RATE = Fraction(30000, 1001)
 _FIELD = 1 / (2 * NTSC_RATE)
+_FIELD_RATE = float(1 / _FIELD)
 # In fields: Matroska rounds times to the millisecond.
 _ROUNDING = 0.1
 _CADENCES = ([3, 2, 3, 2], [2, 3, 2, 3])
@@ -20,9 +21,11 @@ def soft_fields(seen: Sequence[Observation]) -> list[int]:
     """For each frame, 2 or 3 if it is shown for so many fields of a pulldown, and otherwise 0."""
     lengths = [_in_fields(each.duration) for each in seen]
     if not {2, 3} <= set(lengths):  # Some containers give all frames the same duration.
-        lengths = [_in_fields(after.time - before.time) for before, after in pairwise(seen[:-1])]
+        lengths = [_in_fields(each.step) for each in seen[1:-1]]
         lengths += lengths[-2:]  # The last frame has no step, and its own time is often a guess.
     fields = [0] * len(seen)
+    if 3 not in lengths:
+        return fields
     for first in range(len(lengths)):
         if (cadence := lengths[first : first + 4]) in _CADENCES:
             fields[first : first + 4] = cadence
@@ -42,12 +45,12 @@ def even_time(seen: Sequence[Observation], place: int) -> Fraction | None:
     begins, time = list(accumulate(fields, initial=0)), seen[place].time
     near = range(max(place - _WITNESSES, 0), min(place + _WITNESSES + 1, len(seen)))
     agreed = median_low(seen[n].time + (begins[place] - begins[n]) * _FIELD for n in near if fields[n])
-    if _in_fields(abs(agreed - time)) == 1:
+    if _in_fields(abs(float(agreed - time))) == 1:
         time = agreed
     return time - _FIELD / 2 if fields[place] == 2 else time
 
 
-def _in_fields(seconds: Fraction) -> int:
+def _in_fields(seconds: float) -> int:
     """0 unless it is a whole number."""
-    length = float(seconds) / float(_FIELD)
+    length = seconds * _FIELD_RATE
     return round(length) if abs(length - round(length)) < _ROUNDING else 0

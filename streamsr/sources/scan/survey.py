@@ -14,14 +14,16 @@ from streamsr.sources.scan.evidence import CYCLE, NO_EVIDENCE, SCANS, SWITCH, Co
 from streamsr.sources.scan.observe import Grid, Observation, may_hide_fields, observe
 from streamsr.sources.scan.soft import soft_fields
 
-# A sample ends after this many frames, or after the fewest if it is plainly progressive.
-SAMPLE_FRAMES, _FEWEST_FRAMES = 40, 8
+# A sample ends after this many frames, or after the fewest once its kind is clear.
+_SAMPLE_FRAMES, _FEWEST_FRAMES = 40, 10
 # The evidence needed to leave progressive: for what the flags say, for other fields, and against the flags.
 _AS_FLAGGED, _IF_FLAGGED, _IF_UNFLAGGED = 1.5, 2.0, 5.0
 # Shifted fields are rare, so they need this much more.
 _IF_SHIFTED = 4.0
 # Telecine comes out at about 30 fps. At other rates it needs this much more evidence.
 _TELECINE_RATES, _AT_ODD_RATE = (29, 32), 10.0
+# The lead that makes a kind clear. None can lead by more than a switch.
+_CLEAR = SWITCH - 2
 # One sample's vote is capped, or a little video would outweigh much film.
 _VOTE = 40.0
 _INTERLACED = [place for place, scan in enumerate(SCANS) if scan.kind == "interlaced"]
@@ -92,11 +94,10 @@ def survey(samples: Iterable[Iterator[av.VideoFrame]], rate: Fraction) -> Survey
 def _read(frames: Iterator[av.VideoFrame], grid: Grid) -> list[Observation]:
     seen: list[Observation] = []
     total = NO_EVIDENCE
-    for _, each in observe(islice(frames, SAMPLE_FRAMES), grid):
+    for _, each in observe(islice(frames, _SAMPLE_FRAMES), grid):
         seen.append(each)
         total = total + each.costs
-        is_plain = len(seen) >= _FEWEST_FRAMES and total[1:].min() - total[0] > SWITCH / 2
-        if is_plain and not any(other.flag for other in seen):
+        if len(seen) >= _FEWEST_FRAMES and _clear_kind(total):
             break
     return seen
 
@@ -123,11 +124,11 @@ def _odd_rate(rate: Fraction) -> Costs:
 
 def _plain_kinds(costs: Costs, rate: Fraction) -> set[Kind]:
     """The kinds that clearly explain the sample's beginning, and its end."""
-    kinds = set()
-    for frames in (costs, costs[::-1]):
-        total = follow(frames, _odd_rate(rate))
-        kind = SCANS[int(total.argmin())].kind
-        others = min(cost for cost, scan in zip(total, SCANS, strict=True) if scan.kind != kind)
-        if others - total.min() > SWITCH - 1:
-            kinds.add(kind)
-    return kinds
+    found = (_clear_kind(follow(frames, _odd_rate(rate))) for frames in (costs, costs[::-1]))
+    return set(filter(None, found))
+
+
+def _clear_kind(total: Costs) -> Kind | None:
+    kind = SCANS[int(total.argmin())].kind
+    others = min(cost for cost, scan in zip(total, SCANS, strict=True) if scan.kind != kind)
+    return kind if others - total.min() > _CLEAR else None
