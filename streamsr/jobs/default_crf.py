@@ -1,9 +1,13 @@
-"""Chooses the crf that keeps the output in proportion to its source, by a short trial encode."""
+"""Chooses the crf that keeps the output in proportion to its source, by a short trial.
+
+Bits per pixel cannot tell a starved source from a still one. So excerpts are encoded again at their own size,
+which is cheap, and a few of their frames are also upscaled, to see how many more bytes that takes.
+"""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from itertools import chain, islice
 from pathlib import Path
@@ -15,10 +19,13 @@ from av.video.frame import PictureType
 from av.video.stream import VideoStream
 
 from streamsr.errors import StreamSRError
+from streamsr.extension.options import spec_name
+from streamsr.extension.registry import BUILT_IN
 from streamsr.media.filter_chain import FilterChain
 from streamsr.media.pyav import open_codec
 from streamsr.media.source_info import SourceInfo
-from streamsr.settings import Encoding, Selection, Settings
+from streamsr.pipeline.upscale_stage import UpscaleStage, new_upscaler
+from streamsr.settings import Encoding, Selection, Settings, Upscaling
 from streamsr.sinks.video.codecs import CrfScale, crf_scale, encoder_options
 from streamsr.sinks.video.containers import container_for
 from streamsr.sinks.video.file import choose_codec
@@ -27,27 +34,31 @@ from streamsr.sources.file.opening import choose_video, open_container
 from streamsr.sources.source import SeekableSource
 
 # Output bytes to each of the source's. It leaves room below 6 for the error of the trial.
-_GROWTH = 5.0
-# At one crf, bytes grow by this power of the number of pixels: 2.5 times for a scale of 2.
+_GROWTH = 4.8
+# At one crf, the bytes of a frame that is resized or cropped follow this power of its pixels.
 _PIXEL_EXPONENT = 0.66
 # The size is halved at most this often, so that a starved source does not get the codec's blocks twice.
 _MOST_HALVINGS = 3
 # Excerpts are spread over the video, one for each so many seconds: time, against a better guess.
 _SECONDS_PER_EXCERPT, _MOST_EXCERPTS = 20, 6
-# Frames of an excerpt that are encoded, and that they stand for: about one key frame interval of the output.
-_ENCODED_FRAMES, _EXCERPT_FRAMES = 50, 250
+# Frames of an excerpt, which is about one key frame interval of the output, and those that are tried.
+_EXCERPT_FRAMES, _ENCODED_FRAMES, _UPSCALED_FRAMES = 250, 75, 12
+# Of a larger frame only the middle is upscaled.
+_MIDDLE = "crop=min(iw,640):min(ih,360)"
 # Bits to a pixel from which a source is high-rate without a trial.
 _HIGH_RATE = 1.5
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class _Trial:
     codec: av.Codec
     options: dict[str, str]
     info: SourceInfo
+    upscaling: Upscaling
+    scale: int
 
 
-def choose_crf(settings: Settings, source: SeekableSource, size: tuple[int, int]) -> float | None:
+def choose_crf(settings: Settings, source: SeekableSource, stage: UpscaleStage) -> float | None:
     """None leaves the quality to the user's settings, or to the codec's default, which is the best."""
     encoding, info = settings.encoding, source.info
     if encoding.crf is not None or encoding.bitrate or encoding.options.keys() & {"crf", "b", "qp"}:
@@ -57,14 +68,23 @@ def choose_crf(settings: Settings, source: SeekableSource, size: tuple[int, int]
         codec = choose_codec(container_for(Path(settings.output or "")), encoding, info, source.bits)
         if scale := crf_scale(codec):
             options = encoder_options(codec, Encoding(crf=round(scale.default + scale.halving)))
+            upscaling = _without_plugins(settings.upscaling)
+            trial = _Trial(codec=codec, options=options, info=info, upscaling=upscaling, scale=stage.scale)
             with open_container(Path(settings.source), info.name) as container:
                 stream = choose_video(container, number=settings.selection.stream, name=info.name)
-                pixels = stream.codec_context.width * stream.codec_context.height
-                growth = _growth(container, stream, settings.selection, _Trial(codec, options, info))
+                pixels = stream.codec_context.width * stream.codec_context.height * stage.scale**2
+                growth = _growth(container, stream, settings.selection, trial)
             if growth and pixels:
-                growth *= (size[0] * size[1] / pixels) ** _PIXEL_EXPONENT
+                growth *= (math.prod(stage.size) / pixels) ** _PIXEL_EXPONENT
                 return _crf_for(growth, float(options["crf"]), scale)
     return None
+
+
+def _without_plugins(upscaling: Upscaling) -> Upscaling:
+    """They may be slow, or be set up for the whole frame."""
+    is_built_in = spec_name(upscaling.method) in BUILT_IN["methods"]
+    method = upscaling.method if is_built_in else "lanczos"
+    return replace(upscaling, method=method, motion=Upscaling.motion, filters=())
 
 
 def _crf_for(growth: float, tried: float, scale: CrfScale) -> float | None:
@@ -74,7 +94,7 @@ def _crf_for(growth: float, tried: float, scale: CrfScale) -> float | None:
 
 
 def _growth(container: InputContainer, stream: VideoStream, selection: Selection, trial: _Trial) -> float:
-    """The bytes of the video encoded again at its own size, to each of its own. 0 if it is high-rate."""
+    """The bytes of the upscaled video to each of the source's. 0 if that is high-rate."""
     decoder = stream.codec_context
     pixel_rate = decoder.width * decoder.height * trial.info.rate
     if decoder.codec.intra_only or (container.bit_rate or 0) > _HIGH_RATE * pixel_rate:
@@ -83,9 +103,12 @@ def _growth(container: InputContainer, stream: VideoStream, selection: Selection
     for packets in _excerpts(container, stream, selection, trial.info):
         head = list(islice(packets, _ENCODED_FRAMES))
         tried, untried = sum(packet.size for packet in head[1:]), sum(packet.size for packet in packets)
-        if sizes := _encode(stream, head, trial):
+        if sizes := _encode(_frames(stream, head, trial.info), trial):
+            middles = list(islice(_frames(stream, head, trial.info, _MIDDLE), _UPSCALED_FRAMES))
+            upscaled = map(new_upscaler(trial.upscaling, trial.scale), middles)
+            factor = sum(_encode(upscaled, trial)) / sum(_encode(middles, trial))
             # The key frame comes once. The frames that were not encoded are taken to grow like the others.
-            made += sizes[0] + sum(sizes[1:]) * (1 + untried / max(1, tried))
+            made += factor * (sizes[0] + sum(sizes[1:]) * (1 + untried / max(1, tried)))
             given += head[0].size + tried + untried
     return made / given if given else 0
 
@@ -105,31 +128,35 @@ def _excerpts(
             yield chain([first], islice(packets, _EXCERPT_FRAMES - 1))
 
 
-def _encode(stream: VideoStream, packets: list[av.Packet], trial: _Trial) -> list[int]:
-    """The size of each frame."""
-    decoder, rate = stream.codec_context, Fraction(trial.info.rate).limit_denominator(65535)
-    encoder = cast(av.VideoCodecContext, av.CodecContext.create(trial.codec, "w"))
+def _frames(
+    stream: VideoStream, packets: list[av.Packet], info: SourceInfo, *more_steps: str
+) -> Iterator[av.VideoFrame]:
+    """In 8-bit 4:2:0 of one even size, and one for each field if the output has that."""
+    decoder, filters = stream.codec_context, None
     width, height = (max(2, side - side % 2) for side in (decoder.width, decoder.height))
-    encoder.width, encoder.height, encoder.pix_fmt = width, height, "yuv420p"
-    encoder.framerate, encoder.time_base = rate, 1 / rate
-    encoder.thread_count = 1  # So that the result does not depend on the machine's cores.
-    encoder.flags |= av.codec.context.Flags.global_header
-    open_codec(encoder, trial.options)
-    is_deinterlaced = rate > 1.5 * Fraction(stream.average_rate or stream.guessed_rate or rate)
-    steps = ["bwdif=mode=send_field"] * is_deinterlaced + [f"scale={width}:{height}", "format=yuv420p"]
-    encoded: list[av.Packet] = []
-    for number, frame in enumerate(_frames(stream, packets, steps)):
-        frame.pts, frame.time_base, frame.pict_type = number, 1 / rate, PictureType.NONE
-        encoded += encoder.encode(frame)
-    return [packet.size for packet in (*encoded, *encoder.encode(None))]
-
-
-def _frames(stream: VideoStream, packets: list[av.Packet], steps: list[str]) -> Iterator[av.VideoFrame]:
-    stream.codec_context.flush_buffers()
-    filters = None
+    by_fields = info.rate > 1.5 * Fraction(stream.average_rate or stream.guessed_rate or info.rate)
+    steps = ["bwdif=mode=send_field"] * by_fields + [f"scale={width}:{height}", "format=yuv420p", *more_steps]
+    decoder.flush_buffers()
     for packet in (*packets, None):
         with suppress(av.InvalidDataError):
-            for frame in stream.codec_context.decode(packet):
+            for frame in decoder.decode(packet):
                 filters = filters or FilterChain(frame, steps)
                 yield from filters.push(frame)
     yield from filters.push(None) if filters else ()
+
+
+def _encode(frames: Iterable[av.VideoFrame], trial: _Trial) -> list[int]:
+    """The size of each frame."""
+    rate = Fraction(trial.info.rate).limit_denominator(65535)
+    encoder = cast(av.VideoCodecContext, av.CodecContext.create(trial.codec, "w"))
+    encoder.framerate, encoder.time_base = rate, 1 / rate
+    encoder.thread_count = 1  # So that the result does not depend on the machine's cores.
+    encoder.flags |= av.codec.context.Flags.global_header
+    sizes: list[int] = []
+    for number, frame in enumerate(frames):
+        if not number:
+            encoder.width, encoder.height, encoder.pix_fmt = frame.width, frame.height, frame.format.name
+            open_codec(encoder, trial.options)
+        frame.pts, frame.time_base, frame.pict_type = number, 1 / rate, PictureType.NONE
+        sizes += (packet.size for packet in encoder.encode(frame))
+    return sizes + [packet.size for packet in encoder.encode(None)] if encoder.is_open else []

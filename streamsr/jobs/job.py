@@ -121,7 +121,7 @@ def open_resumable(settings: Settings, resume: Resume) -> ResumableJob:
             unused.close()
         stage = UpscaleStage(start.settings.upscaling, source.info)
         if start.record != start.earlier:
-            crf = choose_crf(start.settings, source, stage.size)
+            crf = choose_crf(start.settings, source, stage)
             start = replace(start, record=replace(start.record, crf=crf))
         record = start.record
         settings = replace(start.settings, encoding=record.encoding(start.settings.encoding))
