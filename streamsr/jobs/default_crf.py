@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import chain, islice
+from itertools import islice
 from pathlib import Path
 from typing import cast
 
@@ -39,10 +39,12 @@ _GROWTH = 4.8
 _PIXEL_EXPONENT = 0.66
 # The size is halved at most this often, so that a starved source does not get the codec's blocks twice.
 _MOST_HALVINGS = 3
-# Excerpts are spread over the video, one for each so many seconds: time, against a better guess.
-_SECONDS_PER_EXCERPT, _MOST_EXCERPTS = 20, 6
+# Excerpts are spread over the video, one for each so many frames: time, against a better guess.
+_FRAMES_PER_EXCERPT, _MOST_EXCERPTS = 500, 6
 # Frames of an excerpt, which is about one key frame interval of the output, and those that are tried.
 _EXCERPT_FRAMES, _ENCODED_FRAMES, _UPSCALED_FRAMES = 250, 75, 12
+# An excerpt is encoded whole if its first frames have less than this share of its bit rate, as black has.
+_BLANK_SHARE = 0.5
 # Of a larger frame only the middle is upscaled.
 _MIDDLE = "crop=min(iw,640):min(ih,360)"
 # Bits to a pixel from which a source is high-rate without a trial.
@@ -101,31 +103,41 @@ def _growth(container: InputContainer, stream: VideoStream, selection: Selection
         return 0
     made = given = 0.0
     for packets in _excerpts(container, stream, selection, trial.info):
-        head = list(islice(packets, _ENCODED_FRAMES))
-        tried, untried = sum(packet.size for packet in head[1:]), sum(packet.size for packet in packets)
+        head, whole = packets[:_ENCODED_FRAMES], _bytes(packets)
+        if _bytes(head) / len(head) < _BLANK_SHARE * whole / len(packets):
+            head = packets
         if sizes := _encode(_frames(stream, head, trial.info), trial):
-            middles = list(islice(_frames(stream, head, trial.info, _MIDDLE), _UPSCALED_FRAMES))
-            upscaled = map(new_upscaler(trial.upscaling, trial.scale), middles)
-            factor = sum(_encode(upscaled, trial)) / sum(_encode(middles, trial))
             # The key frame comes once. The frames that were not encoded are taken to grow like the others.
-            made += factor * (sizes[0] + sum(sizes[1:]) * (1 + untried / max(1, tried)))
-            given += head[0].size + tried + untried
+            again = sizes[0] + sum(sizes[1:]) * _bytes(packets[1:]) / max(1, _bytes(head[1:]))
+            busiest = min(sizes.index(max(sizes)), max(0, len(sizes) - _UPSCALED_FRAMES))
+            middles = islice(_frames(stream, head, trial.info, _MIDDLE), busiest, busiest + _UPSCALED_FRAMES)
+            made += again * _upscaling_factor(list(middles), trial)
+            given += whole
     return made / given if given else 0
+
+
+def _upscaling_factor(frames: list[av.VideoFrame], trial: _Trial) -> float:
+    upscaled = map(new_upscaler(trial.upscaling, trial.scale), frames)
+    return sum(_encode(upscaled, trial)) / max(1, sum(_encode(frames, trial)))
+
+
+def _bytes(packets: list[av.Packet]) -> int:
+    return sum(packet.size for packet in packets)
 
 
 def _excerpts(
     container: InputContainer, stream: VideoStream, selection: Selection, info: SourceInfo
-) -> Iterator[Iterator[av.Packet]]:
+) -> Iterator[list[av.Packet]]:
     """Runs of packets, each from a key frame."""
     seconds = float((info.frames or 0) / info.rate)
-    count = min(max(1, int(seconds / _SECONDS_PER_EXCERPT)), _MOST_EXCERPTS)
+    count = min(max(1, (info.frames or 0) // _FRAMES_PER_EXCERPT), _MOST_EXCERPTS)
     for number in range(count):
         if time := (selection.start or 0) + (seconds * (number + 0.5) / count if count > 1 else 0):
             with suppress(av.FFmpegError):  # A raw stream cannot seek, and is read on instead.
                 container.seek((container.start_time or 0) + round(time * av.time_base))
         packets = (packet for packet in Demuxer(container).packets() if packet.stream_index == stream.index)
         if first := next((packet for packet in islice(packets, _EXCERPT_FRAMES) if packet.is_keyframe), None):
-            yield chain([first], islice(packets, _EXCERPT_FRAMES - 1))
+            yield [first, *islice(packets, _EXCERPT_FRAMES - 1)]
 
 
 def _frames(

@@ -63,10 +63,11 @@ def test_the_users_rate_control_decides(web, tmp_path):
     assert b"bitrate=300" in upscale_file(web, tmp_path / "c.mp4", bitrate="300k", **QUICK).path.read_bytes()
 
 
-def test_a_long_video_is_not_judged_by_its_black_opening(web, tmp_path, monkeypatch):
-    monkeypatch.setattr("streamsr.jobs.default_crf._SECONDS_PER_EXCERPT", 4)
-    opening = "-vf tpad=start_duration=11 -crf 30 -g 50"
-    source = make(tmp_path / "in.mkv", f"-stream_loop 2 -i {web} {opening}")
+@pytest.mark.parametrize(("black_seconds", "loops"), [(1, 0), (4, 0), (11, 2)])
+def test_a_video_is_not_judged_by_its_black_opening(web, tmp_path, monkeypatch, black_seconds, loops):
+    monkeypatch.setattr("streamsr.jobs.default_crf._FRAMES_PER_EXCERPT", 100)
+    opening = f"-vf tpad=start_duration={black_seconds} -crf 30 -g 50"
+    source = make(tmp_path / "in.mkv", f"-stream_loop {loops} -i {web} {opening}")
     assert upscale_file(source, **QUICK).path.stat().st_size <= 6 * source.stat().st_size
 
 

@@ -51,6 +51,9 @@ class FileSource:
             opened.callback(given.close)
             reader = self._reader = _open_reader(given, selection)
             opened.callback(lambda: self._reader.close())
+            if reader.picture and not reader.picture.is_animated:
+                # A batch has one --deinterlace for all its files, and two fields would make an animation.
+                selection = replace(selection, deinterlace="off", field_order="auto")
             self.seeks_quickly = reader.seeks_quickly
             self.has_audio_or_subtitles = reader.has_audio_or_subtitles
             start = reader.zero + _exact(selection.start or 0)

@@ -124,6 +124,10 @@ def test_grey_stays_grey(tmp_path, mode, suffix):
         assert (np.atleast_3d(made) == (77, 130)[: len(mode)]).all()
 
 
+def test_one_picture_is_not_split_into_fields(tmp_path):
+    assert len(played(upscale(save(tmp_path / "a.png", PATCHES), deinterlace="on"))[0]) == 1
+
+
 def test_further_pages_are_named(tmp_path, caplog):
     assert len(played(upscale(animate(tmp_path / "a.tif", [PATCHES, PATCHES])))[0]) == 1
     assert "2 pages" in caplog.text
