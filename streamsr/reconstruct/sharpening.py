@@ -22,7 +22,7 @@ FULL_GAIN = 3.2
 # The σ of its blur in input pixels, up to MOST_AMOUNT and at an amount of 1. Wider reaches softer edges.
 BLURS = (0.7, 1.2)
 # Differences up to this many grey levels, plus this many deviations of the noise, are left alone.
-QUIET, QUIET_NOISE = 1.5, 1.5
+QUIET, QUIET_NOISE = 1.5, 2.0
 # The most that `auto` chooses. More makes faces look painted.
 MOST_AMOUNT = 0.5
 # A lens blurs at every distance. Edges count as soft from the first of these coarse ratios to the second.
