@@ -1,7 +1,7 @@
 """Try streamsr on Windows (under Wine) or ARM64 (under QEMU) from Linux, and compare its frames with ours.
 
     scripts/python scripts/systems/try_system.py windows
-    scripts/python scripts/systems/try_system.py arm --method lanczos
+    scripts/python scripts/systems/try_system.py arm --quick
 
 It needs micromamba, and Debian's wine, wine64 and gcc-mingw-w64-x86-64-win32, or qemu-user. Emulated,
 the kernels take minutes to compile. Speed, cameras and real consoles cannot be judged this way.
@@ -30,14 +30,20 @@ from skimage import data
 from streamsr import StreamSRError, Subscriber
 
 WIDTH, HEIGHT, FRAMES = 150, 90, 12
-# Fused multiply-adds and the order of sums differ between processors, which moves a few samples by one level.
-LEAST_DECIBELS = 55
+# Fused multiply-adds and the order of sums differ between processors, so a few samples round the other way.
+SAME_ARITHMETIC_DECIBELS = 50
+# Left to choose, x86 runs the network in integers and ARM in floats.
+OWN_ARITHMETIC_DECIBELS = 40
 PATIENCE_SECONDS = 1800
 VERSIONS = """
 import platform, av, cv2, llvmlite.binding, numba, zmq, streamsr.sinks.preview
 print(platform.system(), platform.machine(), f"({llvmlite.binding.get_host_cpu_name()}),", end=" ")
 print(f"Python {platform.python_version()}, PyAV {av.__version__}, numba {numba.__version__}")
 """
+WITH_ARITHMETIC = (
+    "from streamsr.reconstruct import inference; inference.INTEGERS_ARE_FASTER = {}; "
+    "from streamsr.cli.main import main; main()"
+)
 
 
 class Failure(Exception):
@@ -136,16 +142,18 @@ def ipc(system: System, folder: Path) -> str:
     return "refused"
 
 
-def same_frames(method: str, system: System, folder: Path) -> str:
+def same_frames(system: System, folder: Path, *, method: str, integers: bool | None = None) -> str:
+    program = ["-m", "streamsr"] if integers is None else ["-c", WITH_ARITHMETIC.format(integers)]
     write_clip(folder / "in.y4m", "wrapped_avframe")
     for name, each in (("ours.y4m", emulators.native()), ("theirs.y4m", system)):
-        streamsr(each, folder, "upscale", "in.y4m", "-o", name, "--method", method)
+        with running(each, folder, *program, "upscale", "in.y4m", "-o", name, "--method", method) as process:
+            finish(process)
     difference = read_output(folder / "ours.y4m") - read_output(folder / "theirs.y4m")
     if not difference.any():
         return "identical"
     decibels = 10 * math.log10(255**2 / np.mean(difference**2))
     verdict = f"equal to {decibels:.1f} dB; the largest difference is {abs(difference).max()}"
-    if decibels < LEAST_DECIBELS:
+    if decibels < (OWN_ARITHMETIC_DECIBELS if method == "auto" else SAME_ARITHMETIC_DECIBELS):
         raise Failure(verdict)
     return verdict
 
@@ -153,15 +161,21 @@ def same_frames(method: str, system: System, folder: Path) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("system", choices=["windows", "arm"])
-    parser.add_argument("--method", action="append", help="one to compare; by default lanczos and auto")
+    parser.add_argument(
+        "--quick", action="store_true", help="leave out the methods that take long to compile"
+    )
     parser.add_argument("--cache", type=Path, default=Path.home() / ".cache/streamsr-systems")
     options = parser.parse_args()
     system = getattr(emulators, options.system)(options.cache.absolute() / options.system)
 
-    checks: dict[str, Callable[[System, Path], str]] = {"imports": imports}
-    checks |= {
-        f"--method {name}": partial(same_frames, name) for name in options.method or ["lanczos", "auto"]
+    checks: dict[str, Callable[[System, Path], str]] = {
+        "imports": imports,
+        "lanczos": partial(same_frames, method="lanczos"),
     }
+    if not options.quick:
+        checks["refined, in integers"] = partial(same_frames, method="refined", integers=True)
+        checks["refined, in floats"] = partial(same_frames, method="refined", integers=False)
+        checks["auto"] = partial(same_frames, method="auto")
     if options.system == "windows":
         checks |= {"batch *.mp4": wildcards, "--publish --clients": clients, "subscribe ipc://": ipc}
     failed = False
