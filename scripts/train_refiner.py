@@ -36,11 +36,10 @@ FLOOR = 0.3
 # Further clips of soft ground truth, as a share of --clips. More harms it less, and gains less elsewhere.
 SOFT_SHARE = 0.15
 PEAK_RATE = 4e-3
-# From this share of the steps on, harm to a crop counts this much extra: a little less gain, fewer losses.
-CAUTION_FROM, CAUTION = 0.6, 2.0
+CAUTION_FROM = 0.6  # The share of the steps after which --caution applies to a new network.
 CHECKPOINT_STEPS = 1000
 _SAMPLE_OPTIONS = ("scale", "clips", "seed", "footage", "photos")
-_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "size", "widths", "steps", "start_from")
+_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "size", "widths", "steps", "start_from", "compressed_odds", "caution")
 
 
 def make_samples(options: argparse.Namespace) -> Sample:
@@ -74,7 +73,8 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
         optimiser.load_state_dict(moments)
     gains, rate = [], PEAK_RATE * (0.4 if options.start_from else 1)
     for step in track(range(done + 1, options.steps + 1), "Training"):
-        batch = draw_batch(samples, np.random.default_rng([options.seed, step]), len(model.kernels))
+        rng = np.random.default_rng([options.seed, step])
+        batch = draw_batch(samples, rng, len(model.kernels), options.compressed_odds)
         correction = model(batch.crops, batch.cues, model.survey(batch.pictures, SURVEY_STRIDE))
         before = batch.errors.square().mean((1, 2, 3))
         after = (correction - batch.errors).square().mean((1, 2, 3))
@@ -82,7 +82,7 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
         floor = 0.3 * before + FLOOR
         loss = ((after + floor) / (before + floor)).log()
         if options.start_from or step > CAUTION_FROM * options.steps:
-            loss = loss + CAUTION * loss.relu()
+            loss = loss + options.caution * loss.relu()
         optimiser.zero_grad()
         loss.mean().backward()
         torch.nn.utils.clip_grad_norm_(model.parameters(), 1.0)
@@ -112,6 +112,12 @@ def main() -> None:
     parser.add_argument("--steps", type=int, default=60000)
     parser.add_argument(
         "--start-from", type=Path, help="weights of the same scale and depth, and no wider, to train further"
+    )
+    parser.add_argument(
+        "--compressed-odds", type=float, default=1.0, help="how much more often compressed clips are drawn"
+    )
+    parser.add_argument(
+        "--caution", type=float, default=2.0, help="the extra weight of harm: less gain, and fewer losses"
     )
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)

@@ -19,12 +19,12 @@ class Batch(NamedTuple):
     errors: Tensor  # Of each crop, less the edge that the network trims.
 
 
-def draw_batch(samples: Sample, rng: Generator, reach: int) -> Batch:
+def draw_batch(samples: Sample, rng: Generator, reach: int, compressed_odds: float) -> Batch:
     is_transposed = rng.random() < 0.45
     # Fields are made of rows, so those samples cannot be transposed.
-    chosen = rng.choice(
-        np.flatnonzero(samples.cues[:, -1] == 0) if is_transposed else len(samples.cues), _BATCH
-    )
+    is_allowed = samples.cues[:, -1] == 0 if is_transposed else True
+    odds = np.where(samples.is_compressed, compressed_odds, 1.0) * is_allowed
+    chosen = rng.choice(len(odds), _BATCH, p=odds / odds.sum())
     stacks = torch.from_numpy(samples.inputs[chosen]), torch.from_numpy(samples.error[chosen])
     pictures, errors = _reoriented(*stacks, [axis for axis in (-2, -1) if rng.random() < 0.5], is_transposed)
     corners = rng.integers(reach, pictures.shape[-1] - _SIDE - reach + 1, size=(_BATCH, 2))

@@ -27,6 +27,7 @@ class Recording(NamedTuple):
     truth: list[Plane]  # What the network is to give back.
     frames: list[Plane]
     fields: list[Field | None]
+    is_compressed: bool
 
 
 def record(rng: Generator, scene: list[Plane], scale: int, is_crisp: bool) -> Recording:
@@ -51,7 +52,7 @@ def record(rng: Generator, scene: list[Plane], scale: int, is_crisp: bool) -> Re
         fields = ["top", "bottom"] * (len(frames) // 2)
     elif codec != "none":
         frames = _compressed(rng, frames, codec, is_interlaced)
-    return Recording(truth, [frame.astype(np.float32) for frame in frames], fields)
+    return Recording(truth, [frame.astype(np.float32) for frame in frames], fields, codec != "none")
 
 
 def record_soft_master(rng: Generator, scene: list[Plane], scale: int) -> Recording:
@@ -72,7 +73,7 @@ def record_soft_master(rng: Generator, scene: list[Plane], scale: int) -> Record
     truth = [frame.astype(np.float32) for frame in truth]
     size, downscaler = (len(scene[0]) // scale,) * 2, _DOWNSCALERS[rng.choice(3, p=[0.45, 0.45, 0.1])]
     frames = [np.rint(Image.fromarray(frame).resize(size, downscaler)).clip(0, 255) for frame in truth]
-    return Recording(truth, frames, [None] * len(frames))
+    return Recording(truth, frames, [None] * len(frames), is_compressed=False)
 
 
 def _through_lens(

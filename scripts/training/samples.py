@@ -24,6 +24,7 @@ class Sample(NamedTuple):
     cues: Plane
     amplitude: float
     error: np.ndarray  # The ground truth minus the recursion's estimate, by phase.
+    is_compressed: bool
 
 
 def phases(plane: Plane, scale: int) -> Plane:
@@ -46,7 +47,7 @@ def samples_of_clip(rng: Generator, scale: int, material: Material, *, is_soft: 
         scene = draw(rng, side * scale, len(scene), material)
     if rng.random() < (0.55 if draw is crisp_pan else 0.25):
         scene = mastered(rng, scene)
-    truth, frames, fields = (
+    truth, frames, fields, is_compressed = (
         record_soft_master(rng, scene, scale) if is_soft else record(rng, scene, scale, draw is crisp_pan)
     )
     recursion = GatedRecursion(Setup((side, side), scale, Blocks().start((side, side), workers), workers))
@@ -60,5 +61,6 @@ def samples_of_clip(rng: Generator, scale: int, material: Material, *, is_soft: 
         if index in chosen:
             inputs = channels(recursion, luma, scale)[inner].astype(np.float16)
             error = phases(truth[index] - estimate, scale)[inner].astype(np.float16)
-            samples.append(Sample(inputs, recursion_cues(recursion), amplitude(recursion.detail), error))
+            cues = recursion_cues(recursion)
+            samples.append(Sample(inputs, cues, amplitude(recursion.detail), error, is_compressed))
     return samples
