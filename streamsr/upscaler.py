@@ -13,6 +13,7 @@ from streamsr.errors import UsageError
 from streamsr.extension import registry
 from streamsr.extension.components import Field, Setup, Switching
 from streamsr.extension.options import spec_name
+from streamsr.kernels.padding import keep_freed_memory
 from streamsr.kernels.resample import convert_rows
 from streamsr.kernels.workers import Workers
 from streamsr.limits import check_input_size, check_output_size, check_scale
@@ -25,6 +26,8 @@ from streamsr.reconstruct.sharpening import Sharpen, default_sharpen
 
 # Frames without a time are taken to come at this rate, in fps.
 _ASSUMED_RATE = 25.0
+# The bytes for each output pixel that a frame's result and its passing planes take, with room to spare.
+_BYTES_KEPT = 6
 # BT.601 in B, G, R order.
 _LUMA_WEIGHTS = np.array([0.114, 0.587, 0.299], np.float32)
 
@@ -209,6 +212,7 @@ class Upscaler:
         if self._chain is None or self._chain.setup.shape != shape:
             check_input_size(shape[1], shape[0])
             check_output_size(shape[1] * self._scale, shape[0] * self._scale)
+            keep_freed_memory(_BYTES_KEPT * shape[0] * shape[1] * self._scale**2)
             register = self._motion.start(shape, self._workers)
             setup = Setup(shape, max(self._scale, 2), register, self._workers, self._live_rate)
             self._chain = LumaChain(setup, self._method, self._filters, same_size=self._scale == 1)

@@ -9,6 +9,7 @@ from streamsr.media.arrays import Plane, Shape
 
 # In floats. numpy asks Linux for huge pages from two of them up, which spares the kernels TLB misses.
 _HUGE_PAGE = 2**19
+_MOST_KEPT_BLOCK = 31 * 2**20  # In bytes. glibc ignores 32 MiB and more.
 
 _local = threading.local()
 
@@ -33,3 +34,11 @@ def scratch(rows: int, columns: int) -> Plane:
         held_rows, held_columns = (2, 0) if held is None else held.shape
         held = _local.plane = padded((max(rows, held_rows), max(columns, held_columns)))
     return held
+
+
+def keep_freed_memory(size: int) -> None:
+    """Have this many bytes reused from frame to frame, and not returned to the system and faulted in again.
+
+    glibc keeps twice the largest block that was ever freed, up to a limit. Elsewhere this does nothing.
+    """
+    np.empty(min(size // 2, _MOST_KEPT_BLOCK), np.uint8)
