@@ -13,7 +13,9 @@ import torch
 from rich.progress import track
 from training.batches import draw_batch
 from training.calibration import SURVEY_STRIDE, calibrated
+from training.camera import Kind
 from training.model import Refiner
+from training.pruning import pruned
 from training.samples import Sample, samples_of_clip
 from training.scenes import Material, read_shots
 from training.soap import Soap
@@ -27,19 +29,19 @@ from streamsr.reconstruct.network import load_network
 WIDTHS = {
     "tiny": {2: [8, 8], 3: [16], 4: [16]},
     "small": {2: [16] * 3, 3: [24] * 3, 4: [24] * 3},
-    "large": {2: [32] * 6, 3: [32] * 5, 4: [32] * 5},
+    "large": {2: [32, 32, 24, 24, 24, 24], 3: [32] * 5, 4: [32] * 5},
 }
 # Further sets of filters to mix from. They cost nothing per pixel, but each adds to the file.
 VARIANTS = {"tiny": 4, "small": 4, "large": 2}
 # A squared error under which little is at stake. It keeps flat and easy crops from drawing all the effort.
 FLOOR = 0.3
-# Further clips of soft ground truth, as a share of --clips. More harms it less, and gains less elsewhere.
+# Further clips of each soft kind, as a share of --clips.
 SOFT_SHARE = 0.15
 PEAK_RATE = 4e-3
 CAUTION_FROM = 0.6  # The share of the steps after which --caution applies to a new network.
 CHECKPOINT_STEPS = 1000
 _SAMPLE_OPTIONS = ("scale", "clips", "seed", "footage", "photos")
-_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "size", "widths", "steps", "start_from", "compressed_odds", "caution")
+_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "size", "widths", "steps", "start_from", "odds", "caution")
 
 
 def make_samples(options: argparse.Namespace) -> Sample:
@@ -48,14 +50,13 @@ def make_samples(options: argparse.Namespace) -> Sample:
     if not path.exists():
         footage = [shots for folder in options.footage for shots in read_shots(folder)]
         material = Material(read_photographs(options.photos), footage)
+        soft = [Kind.SOFT_MASTER, Kind.SOFT_LENS]
+        kinds = [None] * options.clips + sorted(soft * int(options.clips * SOFT_SHARE))
         samples = [
             sample
-            for clip in track(range(int(options.clips * (1 + SOFT_SHARE))), "Drawing clips")
+            for clip, kind in enumerate(track(kinds, "Drawing clips"))
             for sample in samples_of_clip(
-                np.random.default_rng([options.seed, clip]),
-                options.scale,
-                material,
-                is_soft=clip >= options.clips,
+                np.random.default_rng([options.seed, clip]), options.scale, material, kind
             )
         ]
         with new_file(path) as temporary:
@@ -74,7 +75,7 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
     gains, rate = [], PEAK_RATE * (0.4 if options.start_from else 1)
     for step in track(range(done + 1, options.steps + 1), "Training"):
         rng = np.random.default_rng([options.seed, step])
-        batch = draw_batch(samples, rng, len(model.kernels), options.compressed_odds)
+        batch = draw_batch(samples, rng, len(model.kernels), options.odds)
         correction = model(batch.crops, batch.cues, model.survey(batch.pictures, SURVEY_STRIDE))
         before = batch.errors.square().mean((1, 2, 3))
         after = (correction - batch.errors).square().mean((1, 2, 3))
@@ -111,10 +112,15 @@ def main() -> None:
     parser.add_argument("--clips", type=int, default=4000)
     parser.add_argument("--steps", type=int, default=60000)
     parser.add_argument(
-        "--start-from", type=Path, help="weights of the same scale and depth, and no wider, to train further"
+        "--start-from", type=Path, help="weights of the same scale and depth to train further"
     )
     parser.add_argument(
-        "--compressed-odds", type=float, default=1.0, help="how much more often compressed clips are drawn"
+        "--odds",
+        type=float,
+        nargs=len(Kind),
+        default=[1, 1, 1, 0],
+        metavar=tuple(kind.name for kind in Kind),
+        help="how often a clip of each kind is drawn",
     )
     parser.add_argument(
         "--caution", type=float, default=2.0, help="the extra weight of harm: less gain, and fewer losses"
@@ -137,9 +143,9 @@ def main() -> None:
         model = Refiner(options.scale, options.widths, VARIANTS[options.size])
         if options.start_from:
             try:
-                model.adopt(load_network(options.start_from).arrays)
-            except (KeyError, IndexError, RuntimeError):
-                parser.error(f"{options.start_from} has another scale or depth, or is wider. Pass its --size")
+                model.adopt(pruned(load_network(options.start_from).arrays, options.widths))
+            except (KeyError, IndexError, RuntimeError, ValueError):
+                parser.error(f"{options.start_from} does not fit. Pass its --scale and --size")
         samples = make_samples(options)
         train(model, samples, options)
         np.savez_compressed(file, **calibrated(model, samples))

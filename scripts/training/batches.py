@@ -19,11 +19,11 @@ class Batch(NamedTuple):
     errors: Tensor  # Of each crop, less the edge that the network trims.
 
 
-def draw_batch(samples: Sample, rng: Generator, reach: int, compressed_odds: float) -> Batch:
+def draw_batch(samples: Sample, rng: Generator, reach: int, kind_odds: list[float]) -> Batch:
     is_transposed = rng.random() < 0.45
     # Fields are made of rows, so those samples cannot be transposed.
     is_allowed = samples.cues[:, -1] == 0 if is_transposed else True
-    odds = np.where(samples.is_compressed, compressed_odds, 1.0) * is_allowed
+    odds = np.take(kind_odds, samples.kind) * is_allowed
     chosen = rng.choice(len(odds), _BATCH, p=odds / odds.sum())
     stacks = torch.from_numpy(samples.inputs[chosen]), torch.from_numpy(samples.error[chosen])
     pictures, errors = _reoriented(*stacks, [axis for axis in (-2, -1) if rng.random() < 0.5], is_transposed)

@@ -1,5 +1,6 @@
 """From ground truth to what a user brings: a lens, film grain, a sensor, interlacing and a codec."""
 
+from enum import IntEnum
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -23,11 +24,20 @@ _CODECS = {"none": 0.42, "libx264": 0.37, "mpeg2video": 0.14, "mpeg4": 0.03, "mj
 _TICK = Fraction(1, 25)
 
 
+class Kind(IntEnum):
+    """Training can draw each kind of clip more or less often."""
+
+    CLEAN = 0
+    COMPRESSED = 1
+    SOFT_MASTER = 2
+    SOFT_LENS = 3
+
+
 class Recording(NamedTuple):
     truth: list[Plane]  # What the network is to give back.
     frames: list[Plane]
     fields: list[Field | None]
-    is_compressed: bool
+    kind: Kind
 
 
 def record(rng: Generator, scene: list[Plane], scale: int, is_crisp: bool) -> Recording:
@@ -52,7 +62,8 @@ def record(rng: Generator, scene: list[Plane], scale: int, is_crisp: bool) -> Re
         fields = ["top", "bottom"] * (len(frames) // 2)
     elif codec != "none":
         frames = _compressed(rng, frames, codec, is_interlaced)
-    return Recording(truth, [frame.astype(np.float32) for frame in frames], fields, codec != "none")
+    kind = Kind.CLEAN if codec == "none" else Kind.COMPRESSED
+    return Recording(truth, [frame.astype(np.float32) for frame in frames], fields, kind)
 
 
 def record_soft_master(rng: Generator, scene: list[Plane], scale: int) -> Recording:
@@ -73,7 +84,18 @@ def record_soft_master(rng: Generator, scene: list[Plane], scale: int) -> Record
     truth = [frame.astype(np.float32) for frame in truth]
     size, downscaler = (len(scene[0]) // scale,) * 2, _DOWNSCALERS[rng.choice(3, p=[0.45, 0.45, 0.1])]
     frames = [np.rint(Image.fromarray(frame).resize(size, downscaler)).clip(0, 255) for frame in truth]
-    return Recording(truth, frames, [None] * len(frames), is_compressed=False)
+    return Recording(truth, frames, [None] * len(frames), Kind.SOFT_MASTER)
+
+
+def record_soft_lens(rng: Generator, scene: list[Plane], scale: int) -> Recording:
+    """A sharp scene through a cheap camera, whose blur is to be undone as far as soft masters allow."""
+    size = (len(scene[0]) // scale,) * 2
+    blurred = _blurred(scene, rng.uniform(0.5, 1.1) * scale)
+    frames = [cv2.resize(frame, size, interpolation=cv2.INTER_AREA) for frame in blurred]
+    strength = rng.uniform(0.5, 2.5)
+    frames = [np.rint(f + _grain(rng, size, 0.0, strength)).clip(0, 255).astype(np.uint8) for f in frames]
+    frames = _compressed(rng, frames, rng.choice(["libx264"] * 4 + ["mjpeg"]), is_interlaced=False)
+    return Recording(scene, [f.astype(np.float32) for f in frames], [None] * len(frames), Kind.SOFT_LENS)
 
 
 def _through_lens(

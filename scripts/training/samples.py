@@ -11,7 +11,7 @@ from streamsr.media.arrays import Plane
 from streamsr.motion.blocks import Blocks
 from streamsr.reconstruct.cues import amplitude, recursion_cues
 from streamsr.reconstruct.robust import GatedRecursion
-from training.camera import record, record_soft_master
+from training.camera import Kind, record, record_soft_lens, record_soft_master
 from training.scenes import Material, crisp_pan, draw_clip, mastered
 
 SIDES = {2: 96, 3: 80, 4: 64}  # Of a sample, in input pixels.
@@ -24,7 +24,7 @@ class Sample(NamedTuple):
     cues: Plane
     amplitude: float
     error: np.ndarray  # The ground truth minus the recursion's estimate, by phase.
-    is_compressed: bool
+    kind: Kind
 
 
 def phases(plane: Plane, scale: int) -> Plane:
@@ -38,7 +38,7 @@ def channels(recursion: GatedRecursion, luma: Plane, scale: int) -> Plane:
     )
 
 
-def samples_of_clip(rng: Generator, scale: int, material: Material, *, is_soft: bool) -> list[Sample]:
+def samples_of_clip(rng: Generator, scale: int, material: Material, soft: Kind | None) -> list[Sample]:
     """A late frame of a new clip, when the recursion has settled, two others, and at times the first."""
     side, workers = SIDES[scale], Workers(1)
     draw = crisp_pan if rng.random() < _CRISP_SHARE else draw_clip
@@ -47,9 +47,11 @@ def samples_of_clip(rng: Generator, scale: int, material: Material, *, is_soft: 
         scene = draw(rng, side * scale, len(scene), material)
     if rng.random() < (0.55 if draw is crisp_pan else 0.25):
         scene = mastered(rng, scene)
-    truth, frames, fields, is_compressed = (
-        record_soft_master(rng, scene, scale) if is_soft else record(rng, scene, scale, draw is crisp_pan)
-    )
+    if soft is None:
+        truth, frames, fields, kind = record(rng, scene, scale, draw is crisp_pan)
+    else:
+        recorder = record_soft_master if soft is Kind.SOFT_MASTER else record_soft_lens
+        truth, frames, fields, kind = recorder(rng, scene, scale)
     recursion = GatedRecursion(Setup((side, side), scale, Blocks().start((side, side), workers), workers))
     last = len(frames) - 1
     chosen = {last - rng.integers(2), rng.integers(last // 2, last), rng.integers(1, last)}
@@ -62,5 +64,5 @@ def samples_of_clip(rng: Generator, scale: int, material: Material, *, is_soft: 
             inputs = channels(recursion, luma, scale)[inner].astype(np.float16)
             error = phases(truth[index] - estimate, scale)[inner].astype(np.float16)
             cues = recursion_cues(recursion)
-            samples.append(Sample(inputs, cues, amplitude(recursion.detail), error, is_compressed))
+            samples.append(Sample(inputs, cues, amplitude(recursion.detail), error, kind))
     return samples
