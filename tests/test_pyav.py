@@ -1,3 +1,4 @@
+import os
 from fractions import Fraction
 
 import av
@@ -5,6 +6,7 @@ import av
 from streamsr import upscale_file
 from streamsr.media.pyav import open_codec, open_input
 from tests.media import PATTERN, make
+from tests.systems import linux_only
 
 
 def test_badly_encoded_tags_reach_the_output_as_valid_text(tmp_path):
@@ -24,3 +26,11 @@ def test_options_that_do_not_apply_cause_no_warning(tmp_path, recwarn):
     encoder.width, encoder.height, encoder.pix_fmt, encoder.time_base = 16, 16, "gray", Fraction(1, 25)
     assert open_codec(encoder, {"level": "3", "preset": "fast"}) == {"preset"}
     assert not recwarn.list
+
+
+@linux_only
+def test_an_av1_encoder_leaves_its_caller_s_priority_alone():
+    encoder, before = av.CodecContext.create("libsvtav1", "w"), os.sched_getscheduler(0)
+    encoder.width, encoder.height, encoder.pix_fmt, encoder.time_base = 64, 64, "yuv420p", Fraction(1, 25)
+    open_codec(encoder, {})
+    assert os.sched_getscheduler(0) == before

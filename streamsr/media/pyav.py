@@ -9,8 +9,11 @@ Three rules let all other code run on both:
 """
 
 import io
+import os
+import sys
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any
 
 import av
@@ -72,8 +75,23 @@ def open_codec(context: av.CodecContext, options: Mapping[str, str]) -> set[str]
     """Open an encoder or a decoder, and return the names of the options that it does not have."""
     _ignore_unused_options()
     context.options = dict(options)
-    context.open()
+    with _scheduling_kept():
+        context.open()
     return set(context.options)
+
+
+@contextmanager
+def _scheduling_kept() -> Iterator[None]:
+    """Run by root, SVT-AV1 gives its caller real-time priority for good, which starves all other programs."""
+    if sys.platform != "linux":
+        yield
+        return
+    policy, priority = os.sched_getscheduler(0), os.sched_getparam(0)
+    try:
+        yield
+    finally:
+        if os.sched_getscheduler(0) != policy:
+            os.sched_setscheduler(0, policy, priority)
 
 
 def _ignore_unused_options() -> None:
