@@ -9,6 +9,7 @@ from streamsr.errors import UsageError
 from streamsr.extension.components import Field, Reconstruct, Setup
 from streamsr.extension.options import option
 from streamsr.kernels.padding import padded
+from streamsr.kernels.restraint import restrain_rows, visible_change
 from streamsr.kernels.survey import survey
 from streamsr.media.arrays import Plane
 from streamsr.reconstruct import inference
@@ -22,6 +23,10 @@ _WEIGHTS = Path(__file__).with_name("weights")
 # The correction fades out in a frame with less fine detail than this, in grey levels squared. In a blank
 # frame the survey sees only what is left of the scene before, and the network would sharpen that.
 _LEAST_DETAIL = 0.1
+# A soft original looks much like compressed input, and has no blur to undo. So a correction may contradict
+# the camera by no more than the noise plus this share of the roughness, all in grey levels squared. Above a
+# roughness of 1 the share grows, and soon sets no limit.
+_MOST_CHANGE = 0.18
 _SURVEY_SHARES = 8  # The most threads that can work on the survey.
 
 
@@ -62,7 +67,7 @@ class Refiner:
     """Its result is never fed back, so it cannot upset the recursion."""
 
     def __init__(self, network: Network, setup: Setup) -> None:
-        self._network, self._workers = network, setup.workers
+        self._network, self._workers, self._scale = network, setup.workers, setup.scale
         self.is_format_1 = network.ranges is None
         self._result = padded(setup.output_shape)
         self._points = survey_points(setup.shape)
@@ -82,7 +87,16 @@ class Refiner:
             self._in_integers(planes, layers, ranges, FLAT_TRUST * recursion.has_history, self._result)
         else:
             self._in_floats(planes, layers, self._result)
+        if not self.is_format_1:
+            self._restrain(recursion)
         return self._result
+
+    def _restrain(self, recursion: GatedRecursion) -> None:
+        estimate, energies = recursion.estimate, recursion.energies
+        allowed = energies.noise + _MOST_CHANGE * energies.roughness * max(energies.roughness, 1.0) ** 2
+        if (change := visible_change(estimate, self._result, self._scale)) > allowed:
+            share = (allowed / change) ** 0.5
+            self._workers.bands(restrain_rows, len(estimate), estimate, self._result, share)
 
 
 class _RefinedRecursion:

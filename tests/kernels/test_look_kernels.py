@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 from streamsr.kernels.resample import downscale_rows
+from streamsr.kernels.restraint import restrain_rows, visible_change
 from streamsr.kernels.sharpen import SHARPEN_WORK_ROWS, sharpen_rows
 from streamsr.kernels.softness import SOFTNESS_WORK_ROWS, measure_softness
 from streamsr.reconstruct.sharpening import half_taps
@@ -52,3 +53,15 @@ def test_the_measure_of_softness_matches_its_twin(shape, seed):
         around = [np.roll(luma, distance, axis) + np.roll(luma, -distance, axis) for axis in (0, 1)]
         curvature = (np.array(around, float) - 2 * luma)[:, 8:-8:5, 8 : shape[1] // 16 * 16 - 8]
         assert_allclose(found, [np.mean(curvature**2), np.mean(curvature**4)], rtol=1e-4)
+
+
+@given(st.tuples(st.integers(1, 40), st.integers(16, 70)), scales, seeds)
+def test_measuring_and_restraining_a_correction_match_their_twins(shape, scale, seed):
+    large = shape[0] * scale, shape[1] * scale
+    estimate, result = poisoned(large), poisoned(large)
+    estimate[:], result[:] = noise(large, seed), noise(large, seed + 1)
+    change = result - estimate
+    measured = shrink(change, scale)[min(11, shape[0]) // 2 :: 11, : shape[1] // 16 * 16]
+    assert_allclose(visible_change(estimate, result, scale), np.mean(measured**2), rtol=1e-3)
+    in_two_bands(restrain_rows, large[0], estimate, result, 0.3)
+    assert_allclose(result, estimate + 0.3 * change, atol=1e-3)

@@ -1,0 +1,31 @@
+"""Measuring the refiner's correction, and holding it back."""
+
+from streamsr.kernels.compiler import kernel
+from streamsr.kernels.rows import box_mean
+from streamsr.kernels.vector import LANES, load, splat, store, total
+from streamsr.media.arrays import Plane
+
+ROW_STEP = (
+    11  # One input row in this many is measured. Odd, so that they fall on all rows of a codec's blocks.
+)
+
+
+@kernel
+def visible_change(estimate: Plane, result: Plane, scale: int) -> float:
+    """The mean square of D (result - estimate): how much the correction contradicts the camera."""
+    rows, columns = estimate.shape[0] // scale, estimate.shape[1] // scale
+    energy, count = splat(0), 0
+    for y in range(min(ROW_STEP, rows) // 2, rows, ROW_STEP):
+        for x in range(0, columns - LANES + 1, LANES):
+            change = box_mean(result, y, x, scale) - box_mean(estimate, y, x, scale)
+            energy, count = energy + change * change, count + LANES
+    return total(energy) / max(count, 1)
+
+
+@kernel
+def restrain_rows(estimate: Plane, result: Plane, share: float, first: int, last: int) -> None:
+    """result = estimate + share · (result - estimate)."""
+    for y in range(first, last):
+        for x in range(0, result.shape[1], LANES):
+            own = load(estimate, y, x)
+            store(result, y, x, own + (load(result, y, x) - own) * share)
