@@ -79,8 +79,8 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
         correction = model(batch.crops, batch.cues, model.survey(batch.pictures, SURVEY_STRIDE))
         before = batch.errors.square().mean((1, 2, 3))
         after = (correction - batch.errors).square().mean((1, 2, 3))
-        # Fidelity alone, in decibels.
-        floor = 0.3 * before + FLOOR
+        # Fidelity alone, in decibels. As in a frame's PSNR, an easy crop of a hard sample counts little.
+        floor = 0.15 * before + 0.7 * batch.whole_errors + FLOOR
         loss = ((after + floor) / (before + floor)).log()
         if options.start_from or step > CAUTION_FROM * options.steps:
             loss = loss + options.caution * loss.relu()

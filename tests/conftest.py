@@ -1,3 +1,4 @@
+import logging
 import sys
 
 import pytest
@@ -8,6 +9,12 @@ from tests.programs import skip_without
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _default_log_level():
+    """A command that runs in this process turns on its notes, which later tests would take for warnings."""
+    logging.getLogger("streamsr").setLevel(logging.NOTSET)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -17,6 +17,7 @@ class Batch(NamedTuple):
     cues: Tensor
     crops: Tensor
     errors: Tensor  # Of each crop, less the edge that the network trims.
+    whole_errors: Tensor  # The mean square over each whole sample.
 
 
 def draw_batch(samples: Sample, rng: Generator, reach: int, kind_odds: list[float]) -> Batch:
@@ -37,7 +38,8 @@ def draw_batch(samples: Sample, rng: Generator, reach: int, kind_odds: list[floa
         return torch.stack(crops).float()
 
     cues = torch.from_numpy(samples.cues[chosen])
-    return Batch(pictures.float(), cues, cropped(pictures, reach), cropped(errors, 0))
+    whole_errors = errors[..., ::3, ::3].float().square().mean((1, 2, 3))
+    return Batch(pictures.float(), cues, cropped(pictures, reach), cropped(errors, 0), whole_errors)
 
 
 def _reoriented(

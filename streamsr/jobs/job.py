@@ -8,6 +8,7 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
+from streamsr.atomic import check_name
 from streamsr.errors import UsageError
 from streamsr.jobs.checkpoint import Checkpoint, restore
 from streamsr.jobs.default_crf import choose_crf
@@ -110,6 +111,7 @@ def open_resumable(settings: Settings, resume: Resume) -> ResumableJob:
         source = source_for(settings.selection)
         settings = with_default_output(settings, source.info)
         target = Path(settings.output or "")
+        check_name(target)
         folder = namesake(target).parent
         if not (settings.output and os.access(folder, os.W_OK | os.X_OK) and folder.is_dir()):
             open_output(settings, source, None).close(False)  # This names the cause best.

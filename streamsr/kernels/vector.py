@@ -104,11 +104,13 @@ _binary(operator.mul, lambda builder, left, right: builder.fmul(left, right, fla
 _binary(operator.truediv, lambda builder, left, right: builder.fdiv(left, right))
 
 
-def address(context: Any, builder: Any, kind: Any, values: Any, lanes: int, padded: bool) -> tuple[Any, Any]:
+def address(
+    context: Any, builder: Any, kind: Any, values: Any, lanes: int, padded: bool, checked: bool = True
+) -> tuple[Any, Any]:
     """A pointer to `lanes` elements at [row, column], and how many elements the row has from there."""
     array, row, column = context.make_array(kind)(context, builder, values[0]), values[1], values[2]
     rows, columns = cgutils.unpack_tuple(builder, array.shape)
-    if context.enable_boundscheck:
+    if checked and context.enable_boundscheck:
         spans = [(row, rows, 1, MARGIN_ROWS), (column, columns, lanes, MARGIN_COLUMNS)]
         for index, size, count, margin in spans if padded else [(row, rows, 1, 0), (column, columns, 1, 0)]:
             room = builder.add(size, _INDEX(2 * margin - count))
@@ -257,12 +259,11 @@ def prefetch(_: Any, array: Any, row: Any, column: Any) -> Any:
     """Ask for the cache line at [row, column] ahead of its use. Any place is safe to ask for."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        unchecked = context.subtarget(enable_boundscheck=False)
-        place = builder.bitcast(address(unchecked, builder, array, values, 1, False)[0], cgutils.voidptr_t)
+        pointer, _ = address(context, builder, array, values, 1, False, checked=False)
+        place = builder.bitcast(pointer, cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [place.type, _INT, _INT, _INT])
         function = builder.module.declare_intrinsic("llvm.prefetch", [place.type], kind)
-        builder.call(
-            function, [place, _INT(0), _INT(2), _INT(1)]
-        )  # For reading, into the second level, data.
+        # For reading, into the second level, as data.
+        builder.call(function, [place, _INT(0), _INT(2), _INT(1)])
 
     return types.void(array, types.int64, types.int64), lower

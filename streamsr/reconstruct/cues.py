@@ -13,7 +13,9 @@ LEAST_RESPONSE = 0.01
 # Where the probes are tried: more is steadier from frame to frame, and slower.
 SURVEY_POINTS = 4096
 # Added to a frame's amplitude, in grey levels: room for the residual of a frame with little detail.
-LEAST_AMPLITUDE = 0.3
+SPARE_AMPLITUDE = 0.3
+# Channels that follow the trust do not shrink with the contrast, and would be clipped in a dim frame.
+LEAST_AMPLITUDE = 3.8
 _GOLDEN_RATIO = (1 + 5**0.5) / 2
 
 
@@ -27,7 +29,7 @@ def recursion_cues(recursion: GatedRecursion) -> Plane:
 
 def amplitude(detail: Plane) -> float:
     """The fourth-power mean of a frame's detail, which the network's largest values follow."""
-    return sampled_moments(detail, 5)[2] ** 0.25 + LEAST_AMPLITUDE
+    return max(sampled_moments(detail, 5)[2] ** 0.25 + SPARE_AMPLITUDE, LEAST_AMPLITUDE)
 
 
 def survey_points(shape: Shape) -> NDArray[np.int64]:

@@ -81,6 +81,7 @@ class Refiner:
         self._workers.bands(survey, _SURVEY_SHARES, *surveyed, network.probes, self._shares)
         sizes = self._shares.sum(axis=0)
         strength *= network.familiarity(sizes) * min(recursion.energies.detail / _LEAST_DETAIL, 1.0)
+        strength *= 1 - recursion.pattern
         layers = network.layers(recursion_cues(recursion), sizes, strength)
         if network.ranges is not None and inference.INTEGERS_ARE_FASTER:
             ranges = network.ranges * amplitude(recursion.detail)

@@ -159,6 +159,7 @@ def test_the_core_names_no_plugin():
     groups = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]["entry-points"]
     packages = {target.split(".")[0] for group in groups.values() for target in group.values()}
     components = {name for group in groups.values() for name in group}
+    components.remove("sharpen")  # A filter, and also one of the core's own settings.
     found = []
     for path in (ROOT / "streamsr").rglob("*.py"):
         source = path.read_text(encoding="utf-8")
