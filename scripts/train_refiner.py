@@ -32,7 +32,7 @@ WIDTHS = {
     "large": {2: [32, 32, 24, 24, 24, 24], 3: [32] * 5, 4: [32] * 5},
 }
 # Further sets of filters to mix from. They cost nothing per pixel, but each adds to the file.
-VARIANTS = {"tiny": 4, "small": 4, "large": 2}
+VARIANTS = {"tiny": 4, "small": 8, "large": 2}
 # A squared error under which little is at stake. It keeps flat and easy crops from drawing all the effort.
 FLOOR = 0.3
 # Further clips of each soft kind, as a share of --clips.

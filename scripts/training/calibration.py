@@ -10,7 +10,8 @@ from training.samples import Sample
 SURVEY_STRIDE = 3  # Odd, so that the points fall on every part of a codec's blocks.
 # The share of samples whose largest values fit the integer range. More clips less, and rounds more coarsely.
 _FITTING_SHARE = 0.93
-_HEADROOM = 1.4  # A whole frame has more extremes than a sample, and clipping costs more than rounding.
+# A whole frame has more extremes than a sample. In the hidden layers, clipping costs more than rounding.
+_HEADROOM = 1.4
 _SURVEYED, _RANGED = 6000, 640  # How many samples each figure rests on.
 
 
@@ -25,7 +26,8 @@ def calibrated(model: Refiner, samples: Sample) -> dict[str, np.ndarray]:
         surveys.append(model.survey(inputs, SURVEY_STRIDE))
         if start < _RANGED:
             extremes.append(_extremes(model, inputs, cues, surveys[-1]) / amplitudes[:, None])
-    ranges = _HEADROOM * torch.cat(extremes, 1).quantile(_FITTING_SHARE, 1).clamp(min=0)
+    ranges = torch.cat(extremes, 1).quantile(_FITTING_SHARE, 1).clamp(min=0)
+    ranges[:, -sum(model.outputs[:-1]) :] *= _HEADROOM
     return model.export(torch.cat(surveys), ranges)
 
 
