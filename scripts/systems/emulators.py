@@ -50,6 +50,8 @@ def arm(cache: Path) -> System:
         {
             "PYTHONPATH": ":".join(map(str, (*SOURCES, wheels))),
             "NUMBA_CACHE_DIR": str(cache / "kernels"),
+            # QEMU 7's default processor has newer extensions, with which numpy's matrix products go wrong.
+            "QEMU_CPU": "neoverse-n1",
             "QEMU_SET_ENV": f"LD_LIBRARY_PATH={prefix / 'lib'}",
         },
     )
