@@ -26,7 +26,7 @@ _LEAST_DETAIL = 0.1
 # A soft original looks much like compressed input, and has no blur to undo. So a correction may contradict
 # the camera by no more than the noise plus this share of the roughness, all in grey levels squared. Above a
 # roughness of 1 the share grows, and soon sets no limit.
-_MOST_CHANGE = 0.18
+_MOST_CHANGE = 0.17
 _SURVEY_SHARES = 8  # The most threads that can work on the survey.
 
 

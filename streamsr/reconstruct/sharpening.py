@@ -29,7 +29,7 @@ MOST_AMOUNT = 0.5
 LENS_RATIOS = (0.605, 0.515)
 # A codec, or a camera that sharpens its soft picture, cuts off the finest detail alone. The amount is
 # CUT_AMOUNT where fine ratio / coarse ratio^CUT_BALANCE is CUT_RATIO, and falls as this power above it.
-CUT_AMOUNT, CUT_RATIO, CUT_BALANCE, CUT_POWER = 0.31, 0.59, 0.69, 12.0
+CUT_AMOUNT, CUT_RATIO, CUT_BALANCE, CUT_POWER = 0.325, 0.59, 0.69, 12.0
 _MOST_COARSE_RATIO = 1.15  # That of small text. A grating has any.
 # Edges must stand out from noise by this excess kurtosis, or nothing is known of their softness.
 _LEAST_KURTOSIS = 0.15
