@@ -41,7 +41,7 @@ PEAK_RATE = 4e-3
 CAUTION_FROM = 0.6  # The share of the steps after which --caution applies to a new network.
 CHECKPOINT_STEPS = 1000
 _SAMPLE_OPTIONS = ("scale", "clips", "seed", "footage", "photos")
-_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "size", "widths", "steps", "start_from", "odds", "caution")
+_TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "size", "widths", "steps", "start_from", "odds", "caution", "rate")
 
 
 def make_samples(options: argparse.Namespace) -> Sample:
@@ -72,7 +72,7 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
         done, weights, moments = torch.load(checkpoint, weights_only=True)
         model.load_state_dict(weights)
         optimiser.load_state_dict(moments)
-    gains, rate = [], PEAK_RATE * (0.4 if options.start_from else 1)
+    gains, rate = [], options.rate or PEAK_RATE * (0.4 if options.start_from else 1)
     for step in track(range(done + 1, options.steps + 1), "Training"):
         rng = np.random.default_rng([options.seed, step])
         batch = draw_batch(samples, rng, len(model.kernels), options.odds)
@@ -125,6 +125,7 @@ def main() -> None:
     parser.add_argument(
         "--caution", type=float, default=2.0, help="the extra weight of harm: less gain, and fewer losses"
     )
+    parser.add_argument("--rate", type=float, help="the peak learning rate; lower suits a short run")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument(

@@ -9,7 +9,7 @@ from streamsr import StreamSRError, Upscaler
 from streamsr.extension.components import Setup
 from streamsr.kernels.padding import padded
 from streamsr.kernels.workers import Workers
-from streamsr.reconstruct import inference
+from streamsr.reconstruct import inference, refined
 from streamsr.reconstruct.cues import survey_points
 from streamsr.reconstruct.refined import Refined
 from streamsr.reconstruct.robust import Energies
@@ -24,6 +24,8 @@ def test_weights_of_every_format_give_what_pytorch_gave(monkeypatch, version):
     monkeypatch.setattr(inference, "INTEGERS_ARE_FASTER", version == 1)  # Format 1 must ignore it.
     probe, weights = np.load(SAMPLES / f"refiner-v{version}-probe.npz"), SAMPLES / f"refiner-v{version}.npz"
     recursion = SimpleNamespace(energies=Energies(*probe["energies"]), has_history=True, is_field=False)
+    recursion.pattern = 0.0
+    monkeypatch.setattr(refined, "_MOST_CHANGE", np.inf)  # Noise draws a correction that would be held back.
     for name in ("residual", "trust", "estimate"):
         setattr(recursion, name, padded(probe[name].shape))
         getattr(recursion, name)[:] = probe[name]
