@@ -119,7 +119,7 @@ def test_all_eight_orientations_come_out_upright_and_are_cropped_so(tmp_path, qu
     luma = np.random.default_rng(0).integers(16, 235, (32, 48), np.uint8)
     with av.open(tmp_path / "in.mov", "w") as container:
         stream = container.add_stream("libx264", 25, {"qp": "0"}, width=48, height=32)
-        stream.sample_aspect_ratio = Fraction(2)
+        stream.codec_context.sample_aspect_ratio = Fraction(2)
         stream.set_display_rotation(90 * quarters, hflip=mirrored)
         planes = np.vstack([luma, np.full((16, 48), 128, np.uint8)])
         container.mux(stream.encode(av.VideoFrame.from_ndarray(planes, format="yuv420p")) + stream.encode())

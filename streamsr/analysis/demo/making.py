@@ -68,7 +68,10 @@ def run_demo(folder: Path, upscaling: Upscaling, advance: Callable[[], object] =
         titles = ("Lanczos", f"streamsr {upscale.running}", "Original")
         backdrop = _to_frame(_sheet(WIDTH, HEIGHT + _GAP, titles[:2]))
         lanczos, baseline, ours = ffmpeg_lanczos(SCALE), Scores(), Scores()
-        with av.open(large_file) as results, _recording(unfinished, "libx264", crf="14") as record:
+        with (
+            av.open(large_file) as results,
+            _recording(unfinished, "libx264", preset="veryfast", crf="14") as record,
+        ):
             for small, result, original in zip(smalls, results.decode(video=0), originals, strict=True):
                 versions = lanczos(small), result, original
                 baseline.add(luma_of(versions[0]), luma_of(original))
@@ -112,7 +115,7 @@ def _film(path: Path, advance: Callable[[], object]) -> tuple[list[av.VideoFrame
 @contextmanager
 def _recording(path: Path, codec: str, **options: str) -> Iterator[Callable[[av.VideoFrame], None]]:
     with av.open(path.absolute(), "w") as container:
-        stream = container.add_stream(codec, _RATE, options={"preset": "veryfast", **options})
+        stream = container.add_stream(codec, _RATE, options=options)
         assert isinstance(stream, av.VideoStream)
         indices = count()
 
