@@ -34,6 +34,7 @@ enum { OTHER, CAPTURE, METADATA, LOOPBACK };
 enum { FILES = 4096, BUFFERS = 32 };
 
 static char nodes[FILES];
+static pid_t owner;
 static unsigned width, height, format = V4L2_PIX_FMT_MJPEG, rate = 30, frames;
 static unsigned queue[BUFFERS], head, tail;
 static size_t size, stride;
@@ -49,7 +50,7 @@ static int open_node(const char *function, const char *path, int flags, int mode
         char file[PATH_MAX];
         snprintf(file, sizeof file, "%s/loopback", getenv("MOCK_FOLDER"));
         int fd = open_node(function, file, O_WRONLY | O_CREAT | O_APPEND, 0600);
-        nodes[fd] = LOOPBACK;
+        nodes[fd] = LOOPBACK, owner = getpid();
         return fd;
     }
     int node = !strcmp(path, "/dev/video0") ? CAPTURE : !strcmp(path, "/dev/video1") ? METADATA : OTHER;
@@ -57,7 +58,7 @@ static int open_node(const char *function, const char *path, int flags, int mode
     if (!width) width = setting("MOCK_WIDTH", 320), height = setting("MOCK_HEIGHT", 240);
     int fd = memfd_create("camera", 0);
     fcntl(fd, F_SETFL, flags & O_NONBLOCK);
-    nodes[fd] = node;
+    nodes[fd] = node, owner = getpid();
     return fd;
 }
 
@@ -73,7 +74,8 @@ OPEN(open64)
 int close(int fd) {
     static int (*real)(int);
     if (!real) real = dlsym(RTLD_NEXT, "close");
-    if (fd >= 0 && fd < FILES) nodes[fd] = OTHER;
+    // A child of vfork shares this memory, and closes only its own copy of the file.
+    if (fd >= 0 && fd < FILES && getpid() == owner) nodes[fd] = OTHER;
     return real(fd);
 }
 
