@@ -24,7 +24,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 _FLAGS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 # numba notices an edit to a kernel's own file only. These are compiled into the kernels of other files.
-_SHARED_SOURCES = ("compiler.py", "vector.py", "integers.py", "rows.py")
+_SHARED_SOURCES = ("compiler.py", "vector.py", "integers.py", "rows.py", "integer_network.py")
 _lock = threading.Lock()
 
 
@@ -68,7 +68,13 @@ def converting_kernel(function: Function) -> Function:
 def inline(function: Function) -> Function:
     """A part of a kernel, which cannot be called from Python."""
     flags = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    return cast(Function, numba.njit(**_FLAGS, **flags)(function))
+    compiled = numba.njit(**_FLAGS, **flags)(function)
+    # numba would compile it again for each constant that it is given. LLVM folds those in any case.
+    template = compiled.get_call_template
+    compiled.get_call_template = lambda kinds, named: template(
+        tuple(map(numba.types.unliteral, kinds)), named
+    )
+    return cast(Function, compiled)
 
 
 def has_feature(name: str) -> bool:

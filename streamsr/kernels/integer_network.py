@@ -1,6 +1,9 @@
-"""The refiner's convolutions in 8-bit integers, a row at a time so that no layer's output leaves the cache.
+"""The refiner's convolutions in 8-bit integers, two rows at a time, so that layers stay in the cache.
 
-Each 16-bit word of the work space holds two channels of one pixel, as unsigned bytes.
+Down the picture they use Winograd's F(2, 3): four input rows a, b, c, d become the four *terms* a - c, b + c,
+c - b and d - b. Each term is filtered across, and the two output rows are m0 + m1 + m2 and m1 - m2 + m3.
+
+A channel's values are 16-bit words. Its terms are unsigned bytes, two channels to a word.
 `reconstruct.quantization` makes the tables, and chooses their scales so that no sum can overflow.
 """
 
@@ -16,10 +19,11 @@ from streamsr.kernels.integers import (
     broadcast,
     larger,
     load_words,
-    multiply_high,
-    multiply_pairs,
+    multiply_fraction,
     pack_pairs,
+    pair_filter,
     smaller,
+    splat_words,
     store_words,
     to_floats,
     to_words,
@@ -30,127 +34,189 @@ from streamsr.media.arrays import Plane
 
 GROUP = 4  # Output channels that are summed together, sharing each load.
 CHUNK = 8  # Input channels whose three taps across are summed before they are scaled down.
-ROWS_KEPT = 3
+TERMS = ROWS_KEPT = 4
+SUM_TERM = 1  # The others are differences, which lie evenly about zero.
 _LEFT = WORDS  # The first pixel's column in the work space: aligned, with room for the border.
-# A row of the table of weights is one chunk of one group: [pair of inputs][dx][output] weights, then each
-# output's starting value, then each output's multiplier.
-_STARTS = CHUNK // 2 * 3 * GROUP
-_MULTIPLIERS = _STARTS + GROUP
-TABLE_COLUMNS = _MULTIPLIERS + GROUP
+# A row of the table of weights is one chunk of one term of one group: [pair of inputs][dx][output] weights,
+# then each output's starting value, then each output's multiplier.
+STARTS = CHUNK // 2 * 3 * GROUP
+MULTIPLIERS = STARTS + GROUP
+WEIGHT_COLUMNS = MULTIPLIERS + GROUP
+# A row of the table of channels: PReLU's kink, two slopes and offset; each term's gain; each term's zero.
+KINK, ABOVE, BELOW, OFFSET, GAINS = range(5)
+ZEROS = GAINS + TERMS
+CHANNEL_COLUMNS = ZEROS + TERMS
 # Rows of the float work space before the phases: luma, luma's next row, and the channels of `_feed`.
-_LUMA, _BELOW, _CHANNELS = range(3)
+_LUMA, _NEXT_LUMA, _CHANNELS = range(3)
 FLOAT_ROWS = _CHANNELS + 3 * CHUNK
 
-# A row for each layer, the inputs being layer 0: its channels, its first row in the work space, its first
-# row of activations, and its first row of weights.
+# A row for each layer, the inputs being layer 0: its channels, its first row in the table of channels, and
+# its first row of weights.
 Layout = NDArray[np.int64]
 Table = NDArray[np.int32]
 Work = NDArray[np.int16]
 
+_add_chunk = pair_filter(CHUNK // 2)
+
+
+def work_rows(layout: Layout) -> tuple[int, int, int]:
+    """The rows of words that `refine_rows` needs for values, terms and sums."""
+    widest = int(layout[:, 0].max())
+    return ROWS_KEPT * int(layout[:, 0].sum()), TERMS * widest // 2, TERMS
+
 
 @inline
 def _kept(layout: Layout, layer: int, y: int) -> int:
-    """The row of the work space that holds a layer's first two channels at picture row y."""
-    return layout[layer, 1] + y % ROWS_KEPT * (layout[layer, 0] // 2)
+    """The row of values that holds a layer's first channel at picture row y."""
+    return ROWS_KEPT * layout[layer, 1] + y % ROWS_KEPT * layout[layer, 0]
 
 
 @inline
-def _as_words(floats: Plane, channel: int, x: int, scales: Plane) -> Words:
-    row, gain, offset = _CHANNELS + channel, scales[0, channel], scales[1, channel]
-    return to_words(load(floats, row, x) * gain + offset, load(floats, row, x + LANES) * gain + offset)
-
-
-@inline
-def _feed(planes: Any, y: int, scales: Plane, floats: Plane, work: Work, to: int) -> None:
-    """Quantize one row of the inputs. Luma goes in as differences, which need far less range."""
+def _feed(planes: Any, y: int, scales: Plane, floats: Plane, values: Work, to: int) -> None:
+    """One row of the inputs as words. Luma goes in as differences, which need far less range."""
     luma, residual, trust, estimate = planes
     rows, columns = luma.shape
     scale = estimate.shape[0] // rows
     copy_row(luma, y, floats, _LUMA)
-    copy_row(luma, min(y + 1, rows - 1), floats, _BELOW)
+    copy_row(luma, min(y + 1, rows - 1), floats, _NEXT_LUMA)
     for x in range(0, columns, LANES):
         own = load(floats, _LUMA, x)
         store(floats, _CHANNELS, x, load(floats, _LUMA, x + 1) - own)
-        store(floats, _CHANNELS + 1, x, load(floats, _BELOW, x) - own)
+        store(floats, _CHANNELS + 1, x, load(floats, _NEXT_LUMA, x) - own)
         store(floats, _CHANNELS + 2, x, load(residual, y, x))
         store(floats, _CHANNELS + 3, x, load(trust, y, x))
     for phase in range(scale):
         split_phases(
             estimate, scale * y + phase, scale, floats, _LUMA, _CHANNELS + 4 + scale * phase, columns
         )
-    for pair in range((5 + scale * scale) // 2):
+    for channel in range(scales.shape[1]):
+        row, gain, offset = _CHANNELS + channel, scales[0, channel], scales[1, channel]
         for x in range(0, columns, WORDS):
-            low, high = _as_words(floats, 2 * pair, x, scales), _as_words(floats, 2 * pair + 1, x, scales)
-            store_words(work, to + pair, _LEFT + x, pack_pairs(low, high))
+            left, right = load(floats, row, x), load(floats, row, x + LANES)
+            words = to_words(left * gain + offset, right * gain + offset)
+            store_words(
+                values, to + channel, _LEFT + x, words if channel < 4 + scale * scale else splat_words(0)
+            )
 
 
 @inline
-def _sum_chunk(work: Work, source: int, x: int, weights: Table, row: int) -> Any:
-    a, b = broadcast(weights, row, _STARTS), broadcast(weights, row, _STARTS + 1)
-    c, d = broadcast(weights, row, _STARTS + 2), broadcast(weights, row, _STARTS + 3)
-    # Unrolled, the sums would be reordered and spill from the registers. This hides the count from LLVM.
-    pairs = (weights.shape[1] - 2 * GROUP) // (3 * GROUP)
-    for dx in range(3):
-        for pair in range(pairs):
-            samples, at = load_words(work, source + pair, _LEFT + x + dx - 1), (3 * pair + dx) * GROUP
-            a += multiply_pairs(samples, broadcast(weights, row, at))
-            b += multiply_pairs(samples, broadcast(weights, row, at + 1))
-            c += multiply_pairs(samples, broadcast(weights, row, at + 2))
-            d += multiply_pairs(samples, broadcast(weights, row, at + 3))
+def _make_term(sources: Any, columns: int, term: int, channels: Table, at: int, work: Any, to: int) -> None:
+    """One term of two channels, as bytes. It also widens their extremes."""
+    (first, second), (values, terms, _, extremes) = sources, work
+    gain, next_gain = broadcast(channels, at, GAINS + term), broadcast(channels, at + 1, GAINS + term)
+    zero, next_zero = broadcast(channels, at, ZEROS + term), broadcast(channels, at + 1, ZEROS + term)
+    row = TERMS * at + term
+    low, high = load_words(extremes, row, 0), load_words(extremes, row, WORDS)
+    next_low, next_high = load_words(extremes, row + TERMS, 0), load_words(extremes, row + TERMS, WORDS)
+    for x in range(_LEFT, _LEFT + columns, WORDS):
+        a, b = load_words(values, first, x), load_words(values, second, x)
+        c, d = load_words(values, first + 1, x), load_words(values, second + 1, x)
+        own, following = (a + b, c + d) if term == SUM_TERM else (a - b, c - d)
+        low, high = smaller(low, own), larger(high, own)
+        next_low, next_high = smaller(next_low, following), larger(next_high, following)
+        own, following = multiply_fraction(own, gain), multiply_fraction(following, next_gain)
+        store_words(terms, to, x, pack_pairs(own + zero, following + next_zero))
+    store_words(extremes, row, 0, low)
+    store_words(extremes, row, WORDS, high)
+    store_words(extremes, row + TERMS, 0, next_low)
+    store_words(extremes, row + TERMS, WORDS, next_high)
+    terms[to, _LEFT - 1], terms[to, _LEFT + columns] = terms[to, _LEFT], terms[to, _LEFT + columns - 1]
+
+
+@inline
+def _make_terms(shape: Any, layout: Layout, layer: int, y: int, channels: Table, work: Any) -> None:
+    """A layer's terms for the next layer's rows y and y + 1, by term and then by pair of channels."""
+    (rows, columns), pairs = shape, layout[layer, 0] // 2
+    a, b = _kept(layout, layer, clamp(y - 1, rows)), _kept(layout, layer, clamp(y, rows))
+    c, d = _kept(layout, layer, clamp(y + 1, rows)), _kept(layout, layer, clamp(y + 2, rows))
+    for pair in range(pairs):
+        for term in range(TERMS):
+            sources = (a, b, c, d)[term] + 2 * pair, (c if term < 2 else b) + 2 * pair
+            _make_term(
+                sources, columns, term, channels, layout[layer, 1] + 2 * pair, work, term * pairs + pair
+            )
+
+
+@inline
+def _sum_chunk(terms: Work, source: int, x: int, weights: Table, row: int) -> Any:
+    a, b = broadcast(weights, row, STARTS), broadcast(weights, row, STARTS + 1)
+    c, d = broadcast(weights, row, STARTS + 2), broadcast(weights, row, STARTS + 3)
+    a, b, c, d = _add_chunk((a, b, c, d), terms, source, x, weights, row)
     return (
-        multiply_high(a, broadcast(weights, row, _MULTIPLIERS)),
-        multiply_high(b, broadcast(weights, row, _MULTIPLIERS + 1)),
-        multiply_high(c, broadcast(weights, row, _MULTIPLIERS + 2)),
-        multiply_high(d, broadcast(weights, row, _MULTIPLIERS + 3)),
+        multiply_fraction(a, broadcast(weights, row, MULTIPLIERS)),
+        multiply_fraction(b, broadcast(weights, row, MULTIPLIERS + 1)),
+        multiply_fraction(c, broadcast(weights, row, MULTIPLIERS + 2)),
+        multiply_fraction(d, broadcast(weights, row, MULTIPLIERS + 3)),
     )
 
 
 @inline
-def _activate(total: Words, activations: Table, channel: int) -> Words:
-    """PReLU, in half steps of the next layer's input."""
-    kink = broadcast(activations, channel, 0)
-    above = multiply_high(larger(total, kink), broadcast(activations, channel, 1))
-    below = multiply_high(smaller(total, kink), broadcast(activations, channel, 2))
-    return above + below + broadcast(activations, channel, 3)
+def _filter_terms(terms: Work, chunks: int, x: int, weights: Table, row: int, sums: Work) -> None:
+    """m0 to m3 of a group of outputs, side by side in the first rows of `sums`."""
+    source = 0
+    for term in range(TERMS):
+        for chunk in range(chunks):
+            a, b, c, d = _sum_chunk(terms, source, x, weights, row)
+            if chunk:
+                a, b = a + load_words(sums, term, 0), b + load_words(sums, term, WORDS)
+                c, d = c + load_words(sums, term, 2 * WORDS), d + load_words(sums, term, 3 * WORDS)
+            store_words(sums, term, 0, a)
+            store_words(sums, term, WORDS, b)
+            store_words(sums, term, 2 * WORDS, c)
+            store_words(sums, term, 3 * WORDS, d)
+            source, row = source + CHUNK // 2, row + 1
 
 
 @inline
-def _emit(total: Words, scales: Plane, channel: int, floats: Plane, x: int) -> None:
-    left, right = to_floats(total)
-    gain, flat = scales[2, channel], scales[3, channel]
-    store(floats, _CHANNELS + channel, x, (left - flat) * gain)
-    store(floats, _CHANNELS + channel, x + LANES, (right - flat) * gain)
+def _activate(total: Words, channels: Table, channel: int) -> Words:
+    """PReLU, less its value for a flat picture."""
+    kink = broadcast(channels, channel, KINK)
+    above = multiply_fraction(larger(total, kink), broadcast(channels, channel, ABOVE))
+    below = multiply_fraction(smaller(total, kink), broadcast(channels, channel, BELOW))
+    return above + below + broadcast(channels, channel, OFFSET)
 
 
 @inline
-def _convolve(shape: Any, layout: Layout, layer: int, y: int, tables: Any, floats: Plane, work: Work) -> None:
-    """One row of one layer. The last layer's goes to the float work space."""
-    (rows, columns), (weights, activations, scales) = shape, tables
-    sources = (
-        _kept(layout, layer - 1, clamp(y - 1, rows)),
-        _kept(layout, layer - 1, y),
-        _kept(layout, layer - 1, clamp(y + 1, rows)),
-    )
-    pairs, to, is_last = layout[layer - 1, 0] // 2, _kept(layout, layer, y), layer == len(layout) - 1
-    for x in range(0, columns, WORDS):
-        row = layout[layer, 3]
-        for group in range(0, layout[layer, 0], GROUP):
-            a = b = c = d = broadcast(activations, 0, 0)  # Zeros.
-            for dy in range(3):
-                for source in range(sources[dy], sources[dy] + pairs, CHUNK // 2):
-                    e, f, g, h = _sum_chunk(work, source, x, weights, row)
-                    a, b, c, d, row = a + e, b + f, c + g, d + h, row + 1
-            if is_last:
-                _emit(a, scales, group, floats, x)
-                _emit(b, scales, group + 1, floats, x)
-                _emit(c, scales, group + 2, floats, x)
-                _emit(d, scales, group + 3, floats, x)
-            else:
-                at = layout[layer, 2] + group
-                a, b = _activate(a, activations, at), _activate(b, activations, at + 1)
-                store_words(work, to + group // 2, _LEFT + x, pack_pairs(a, b))
-                c, d = _activate(c, activations, at + 2), _activate(d, activations, at + 3)
-                store_words(work, to + group // 2 + 1, _LEFT + x, pack_pairs(c, d))
+def _convolve(columns: int, layout: Layout, layer: int, y: int, tables: Any, work: Any) -> None:
+    """Rows y and y + 1 of one layer, from the terms of the layer before."""
+    (weights, channels, _), (values, terms, sums, _) = tables, work
+    chunks, upper, lower = layout[layer - 1, 0] // CHUNK, _kept(layout, layer, y), _kept(layout, layer, y + 1)
+    outputs, first_channel, first_row = layout[layer, 0], layout[layer, 1], layout[layer, 2]
+    for x in range(_LEFT, _LEFT + columns, WORDS):
+        row = first_row
+        for group in range(0, outputs, GROUP):
+            _filter_terms(terms, chunks, x, weights, row, sums)
+            row += TERMS * chunks
+            for output in range(GROUP):
+                at, channel = output * WORDS, group + output
+                m1, m2 = load_words(sums, 1, at), load_words(sums, 2, at)
+                top = _activate(m1 + m2 + load_words(sums, 0, at), channels, first_channel + channel)
+                bottom = _activate(m1 - m2 + load_words(sums, 3, at), channels, first_channel + channel)
+                store_words(values, upper + channel, x, top)
+                store_words(values, lower + channel, x, bottom)
+
+
+@inline
+def _emit(
+    values: Work,
+    source: int,
+    y: int,
+    scales: Plane,
+    floats: Plane,
+    estimate: Plane,
+    result: Plane,
+    scale: int,
+) -> None:
+    """The output rows of input row y: the estimate, plus the last layer's values."""
+    columns = estimate.shape[1] // scale
+    for channel in range(scale * scale):
+        gain = scales[2, channel]
+        for x in range(0, columns, WORDS):
+            left, right = to_floats(load_words(values, source + channel, _LEFT + x))
+            store(floats, _CHANNELS + channel, x, left * gain)
+            store(floats, _CHANNELS + channel, x + LANES, right * gain)
+    for phase in range(scale):
+        add_phases(estimate, scale * y + phase, scale, floats, _CHANNELS + scale * phase, result, columns)
 
 
 @kernel
@@ -160,32 +226,32 @@ def refine_rows(
     tables: tuple[Table, Table, Plane],
     result: Plane,
     floats: Plane,
-    work: Work,
+    work: tuple[Work, ...],
     first: int,
     last: int,
 ) -> None:
-    """result = estimate + the network's correction. Every layer repeats its border.
+    """result = estimate + the network's correction, for pairs of rows. Every layer repeats its border.
 
     `planes` are luma, residual, trust and estimate. `tables` are the fields of `quantization.Tables`.
+    `work` is that of `work_rows`, and last each term's lowest and highest values, in WORDS lanes each.
     """
-    luma, estimate = planes[0], planes[3]
+    luma, estimate, values = planes[0], planes[3], work[0]
     rows, columns = luma.shape
     scale, depth = estimate.shape[0] // rows, len(layout) - 1
-    for newest in range(max(first - depth, 0), last + depth):
+    for pair in range(first - depth, last):
         for layer in range(depth + 1):
-            y = newest - layer
-            if not max(first - depth + layer, 0) <= y < rows:
+            top = 2 * pair + depth - layer  # Each layer runs one row ahead of the next.
+            if pair < first - depth + layer or not -1 <= top < rows:
                 continue
-            at = _kept(layout, layer, y)
-            if layer == 0:
-                _feed(planes, y, tables[2], floats, work, at)
-            else:
-                _convolve(luma.shape, layout, layer, y, tables, floats, work)
-            if layer == depth:
-                for phase in range(scale):
-                    corrections = _CHANNELS + scale * phase
-                    add_phases(estimate, scale * y + phase, scale, floats, corrections, result, columns)
-            else:
-                for row in range(at, at + layout[layer, 0] // 2):
-                    work[row, _LEFT - 1] = work[row, _LEFT]
-                    work[row, _LEFT + columns] = work[row, _LEFT + columns - 1]
+            if layer > 0:
+                _make_terms(luma.shape, layout, layer - 1, top, tables[1], work)
+                _convolve(columns, layout, layer, top, tables, work)
+            for y in range(max(top, 0), min(top + 2, rows)):
+                at = _kept(layout, layer, y)
+                if layer == 0:
+                    _feed(planes, y, tables[2], floats, values, at)
+                elif layer == depth:
+                    _emit(values, at, y, tables[2], floats, estimate, result, scale)
+                # What lies past the row's end would count among the extremes.
+                for row in range(at, at + layout[layer, 0]):
+                    store_words(values, row, _LEFT + columns, splat_words(values[row, _LEFT + columns - 1]))

@@ -1,12 +1,14 @@
 """The two ways to run a network over a frame: in 8-bit integers, or in floats."""
 
 from collections.abc import Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from streamsr.kernels import float_network, integer_network
 from streamsr.kernels.float_network import BLOCK, GROUP, ROWS_KEPT, SPAN, TAP_TRANSFORM
-from streamsr.kernels.integers import PAIR_INSTRUCTION
+from streamsr.kernels.integer_network import TERMS, Work
+from streamsr.kernels.integers import MULTIPLIES_PAIRS, WORDS
 from streamsr.kernels.padding import scratch
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane
@@ -14,26 +16,38 @@ from streamsr.reconstruct.network import Layer
 from streamsr.reconstruct.quantization import Tables, layout_for, quantize
 
 # Without a multiplication of byte pairs, as on ARM, integers take more instructions than floats.
-INTEGERS_ARE_FASTER = PAIR_INSTRUCTION is not None
+INTEGERS_ARE_FASTER = MULTIPLIES_PAIRS
 
 Planes = tuple[Plane, Plane, Plane, Plane]  # Luma, residual, trust and estimate.
 
 
 class IntegerInference:
     def __init__(self, channels: Sequence[int], workers: Workers) -> None:
-        self._layout, self._workers = layout_for(channels), workers
+        self.layout, self._workers = layout_for(channels), workers
+        self._ends = list(accumulate([integer_network.FLOAT_ROWS, *integer_network.work_rows(self.layout)]))
 
     def __call__(
-        self, planes: Planes, layers: Sequence[Layer], ranges: Plane, flat_trust: float, result: Plane
-    ) -> None:
-        tables = quantize(layers, ranges, flat_trust, self._layout)
-        self._workers.bands(self._refine, len(planes[0]), planes, tables, result)
+        self, planes: Planes, layers: Sequence[Layer], spans: Plane, flat_trust: float, result: Plane
+    ) -> Plane:
+        """Takes the spans that are expected (see `spans`), and returns those that it met."""
+        tables, units = quantize(layers, spans, flat_trust, self.layout)
+        extremes: list[Work] = []
+        self._workers.bands(self._refine, (len(planes[0]) + 1) // 2, planes, tables, result, extremes)
+        lanes = np.concatenate([band.reshape(-1, TERMS, 2, WORDS) for band in extremes], axis=-1)
+        return (
+            np.array([-lanes[:, :, 0].min(axis=-1), lanes[:, :, 1].max(axis=-1)]) * units[: len(lanes), None]
+        )
 
-    def _refine(self, planes: Planes, tables: Tables, result: Plane, first: int, last: int) -> None:
-        floats = integer_network.FLOAT_ROWS
-        work = scratch(floats + self._layout[-1, 1], planes[0].shape[1] + SPAN)
-        spaces = work[:floats], work[floats:].view(np.int16)
-        integer_network.refine_rows(planes, self._layout, tables[:], result, *spaces, first, last)
+    def _refine(
+        self, planes: Planes, tables: Tables, result: Plane, extremes: list[Work], first: int, last: int
+    ) -> None:
+        space = scratch(self._ends[-1], planes[0].shape[1] + SPAN)
+        words = (space[start:stop].view(np.int16) for start, stop in pairwise(self._ends))
+        extremes.append(own := np.zeros((TERMS * self.layout[-1, 1], 2 * WORDS), np.int16))
+        floats = space[: self._ends[0]]
+        integer_network.refine_rows(
+            planes, self.layout, tables[:], result, floats, (*words, own), first, last
+        )
 
 
 class FloatInference:

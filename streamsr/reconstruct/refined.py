@@ -16,6 +16,7 @@ from streamsr.reconstruct import inference
 from streamsr.reconstruct.cues import amplitude, recursion_cues, survey_points
 from streamsr.reconstruct.network import FLAT_TRUST, Network, load_network
 from streamsr.reconstruct.robust import GatedRecursion
+from streamsr.reconstruct.spans import Spans
 
 Size = Literal["tiny", "small", "large"]
 
@@ -74,6 +75,8 @@ class Refiner:
         self._shares = padded((_SURVEY_SHARES, network.probes.shape[1]))
         self._in_floats = inference.FloatInference(network.channels, setup.workers)
         self._in_integers = inference.IntegerInference(network.channels, setup.workers)
+        ranges, layout = network.ranges, self._in_integers.layout
+        self._spans = None if ranges is None else Spans(ranges, network.channels, layout)
 
     def __call__(self, recursion: GatedRecursion, luma: Plane, strength: float = 1.0) -> Plane:
         network, planes = self._network, (luma, recursion.residual, recursion.trust, recursion.estimate)
@@ -82,10 +85,12 @@ class Refiner:
         sizes = self._shares.sum(axis=0)
         strength *= network.familiarity(sizes) * min(recursion.energies.detail / _LEAST_DETAIL, 1.0)
         strength *= 1 - recursion.pattern
-        layers = network.layers(recursion_cues(recursion), sizes, strength)
-        if network.ranges is not None and inference.INTEGERS_ARE_FASTER:
-            ranges = network.ranges * amplitude(recursion.detail)
-            self._in_integers(planes, layers, ranges, FLAT_TRUST * recursion.has_history, self._result)
+        cues = recursion_cues(recursion)
+        layers = network.layers(cues, sizes, strength)
+        if self._spans is not None and inference.INTEGERS_ARE_FASTER:
+            flat_trust = FLAT_TRUST * recursion.has_history
+            spans = self._spans.foresee(cues, amplitude(recursion.detail), flat_trust)
+            self._spans.remember(self._in_integers(planes, layers, spans, flat_trust, self._result))
         else:
             self._in_floats(planes, layers, self._result)
         if not self.is_format_1:

@@ -1,5 +1,7 @@
 """The refiner's kernels in plain numpy."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
@@ -41,33 +43,54 @@ def refine_in_floats(luma, residual, trust, estimate, layers):
 
 
 def integer_layers(layout, tables):
-    """Each layer's weights by (output, dy, chunk, channel, dx), starts, multipliers and activations."""
-    words, activations = (table.astype(np.int16) for table in tables[:2])
-    for inputs, (outputs, _, activation, row) in zip(layout[:, 0], layout[1:], strict=False):
+    """Each layer's weights by (output, term, chunk, channel, dx), starts, multipliers and activations,
+    and its inputs' gains and zeros by (term, channel).
+    """
+    words, channels = (table.astype(np.int16) for table in tables[:2])
+    for (inputs, first_input, _), (outputs, first_output, row) in pairwise(layout):
         chunks = inputs // 8
-        table = words[row : row + outputs // 4 * 3 * chunks].reshape(-1, 3, chunks, 14, 4)
-        table = np.moveaxis(table, -1, 1).reshape(outputs, 3, chunks, 14)
-        weights = table[..., :12].copy().view(np.int8).reshape(outputs, 3, chunks, 4, 3, 2)
-        weights = weights.swapaxes(-1, -2).reshape(outputs, 3, chunks, 8, 3)
-        parts = weights, table[..., 12], table[..., 13], activations[activation : activation + outputs].T
+        table = words[row : row + outputs * chunks].reshape(-1, 4, chunks, 14, 4)
+        table = np.moveaxis(table, -1, 1).reshape(outputs, 4, chunks, 14)
+        weights = table[..., :12].copy().view(np.int8).reshape(outputs, 4, chunks, 4, 3, 2)
+        weights = weights.swapaxes(-1, -2).reshape(outputs, 4, chunks, 8, 3)
+        given, made = channels[first_input : first_input + inputs].T, channels[first_output:][:outputs].T
+        parts = weights, table[..., 12], table[..., 13], made[:4], given[4:8], given[8:]
         yield [part.astype(np.int64) for part in parts]
 
 
+def fraction(words, multipliers):
+    return (words * multipliers + 2**14) >> 15
+
+
 def activate(totals, kink, above, below, offset):
-    return (np.maximum(totals, kink) * above >> 16) + (np.minimum(totals, kink) * below >> 16) + offset
+    return fraction(np.maximum(totals, kink), above) + fraction(np.minimum(totals, kink), below) + offset
 
 
 def refine_in_integers(luma, residual, trust, estimate, layout, tables):
-    """In 64 bits, so it agrees with the kernel only where none of the kernel's sums overflows."""
+    """The result, and each term's reach below and above zero, by channel.
+
+    In 64 bits, so it agrees with the kernel only where none of the kernel's sums overflows.
+    """
     across, down = np.diff(luma, axis=1, append=luma[:, -1:]), np.diff(luma, axis=0, append=luma[-1:])
     inputs = np.array([across, down, residual, trust, *phases_of(estimate, luma)], float)
-    gain, offset, output_gain, flat = tables.scales[:, :, None, None]
+    gain, offset, output_unit = tables.scales[:, :, None, None]
     inputs = np.pad(inputs, ((0, len(gain) - len(inputs)), (0, 0), (0, 0)))
-    values = (inputs * gain + offset).astype(np.float32).clip(0, 511).astype(np.int64) >> 1
-    for weights, starts, multipliers, activations in integer_layers(layout, tables):
-        near = windows(values).reshape(-1, 8, *luma.shape, 3, 3).astype(float)
-        sums = np.einsum("kiyxab,oakib->oakyx", near, weights.astype(float), optimize=True).astype(np.int64)
-        totals = ((sums + starts[..., None, None]) * multipliers[..., None, None] >> 16).sum(axis=(1, 2))
-        if activations.size:
-            values = (activate(totals, *activations[..., None, None]) >> 1).clip(0, 255)
-    return corrected(estimate, (totals - flat[: len(totals)]) * output_gain[: len(totals)])
+    values = (inputs * gain + offset).astype(np.float32).clip(-16000, 16000).astype(np.int64)
+    rows, reaches = len(luma), []
+    for layer, parts in enumerate(integer_layers(layout, tables)):
+        weights, starts, multipliers, activations, gains, zeros = parts
+        odd = (len(layout) - layer) % 2  # The last layer's pairs of rows start at 0, the one before at -1.
+        tops = np.arange(-odd, rows, 2)
+        a, b, c, d = (values[:, (tops + dy).clip(0, rows - 1)] for dy in range(-1, 3))
+        terms = np.array([a - c, b + c, c - b, d - b])
+        reaches.append([(sign * terms).max(axis=(2, 3), initial=0).T for sign in (-1, 1)])
+        stored = (fraction(terms, gains[..., None, None]) + zeros[..., None, None]).clip(0, 255)
+        near = sliding_window_view(np.pad(stored, ((0, 0),) * 3 + ((1, 1),), "edge"), 3, axis=3)
+        near = near.reshape(4, -1, 8, *near.shape[2:]).astype(float)
+        sums = np.einsum("tkiyxb,otkib->otkyx", near, weights.astype(float), optimize=True).astype(np.int64)
+        m0, m1, m2, m3 = (
+            fraction(sums + starts[..., None, None], multipliers[..., None, None]).sum(axis=2).swapaxes(0, 1)
+        )
+        totals = np.stack([m0 + m1 + m2, m1 - m2 + m3], axis=2).reshape(len(m0), -1, luma.shape[1])
+        values = activate(totals[:, odd : odd + rows], *activations[..., None, None])
+    return corrected(estimate, values * output_unit[: len(values)]), np.concatenate(reaches, axis=1)

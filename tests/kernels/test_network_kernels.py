@@ -8,12 +8,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import streamsr.reconstruct
+from streamsr.kernels.integers import MOST_WORD
 from streamsr.kernels.padding import scratch
 from streamsr.kernels.survey import survey
 from streamsr.reconstruct.cues import CUES, survey_points
 from streamsr.reconstruct.inference import FloatInference, IntegerInference
 from streamsr.reconstruct.network import Layer, load_network
 from streamsr.reconstruct.quantization import layout_for, quantize
+from streamsr.reconstruct.spans import Spans
 from tests.kernels import network_twins as twins
 from tests.kernels.planes import extended, in_two_bands, noise, poisoned, scales, seeds, shapes
 
@@ -73,14 +75,13 @@ def test_the_integer_network_matches_its_twin_even_where_every_input_saturates(
 ):
     network = shipped(scale, size)
     planes, layers = random_frame(network, shape, scale, seed)
-    result, ranges, layout = (
-        poisoned(planes[3].shape),
-        network.ranges * amplitude,
-        layout_for(network.channels),
-    )
-    IntegerInference(network.channels, PoisoningWorkers())(planes, layers, ranges, 0.97, result)
-    expected = twins.refine_in_integers(*planes, layout, quantize(layers, ranges, 0.97, layout))
+    result, layout = poisoned(planes[3].shape), layout_for(network.channels)
+    spans = Spans(network.ranges, network.channels, layout).foresee(noise(CUES, seed, 1), amplitude, 0.97)
+    met = IntegerInference(network.channels, PoisoningWorkers())(planes, layers, spans, 0.97, result)
+    tables, units = quantize(layers, spans, 0.97, layout)
+    expected, reaches = twins.refine_in_integers(*planes, layout, tables)
     assert_allclose(result, expected, atol=1e-3, rtol=1e-5)
+    assert_allclose(met, reaches * units[: layout[-1, 1], None], rtol=1e-6)
 
 
 @given(
@@ -96,17 +97,18 @@ def test_no_input_can_overflow_a_sum_whatever_the_weights(widths, kind, seed):
     for inputs, outputs in pairwise(channels):
         shapes = (outputs, inputs, 3, 3), outputs, outputs, outputs
         layers.append(Layer(*(draw(shape).astype(np.float32) for shape in shapes)))
-    layout, ranges = layout_for(channels), abs(draw((2, 8 + sum(widths)))).astype(np.float32)
-    for weights, starts, multipliers, activations in twins.integer_layers(
-        layout, quantize(layers, ranges, 0.97, layout)
-    ):
+    layout = layout_for(channels)
+    tables, _ = quantize(layers, abs(draw((2, layout[-1, 1], 4))).astype(np.float32), 0.97, layout)
+    for weights, starts, multipliers, activations, gains, zeros in twins.integer_layers(layout, tables):
         assert 255 * (abs(weights[..., ::2, :]) + abs(weights[..., 1::2, :])).max() < 2**15
         # The worst inputs are 255 under every weight of one sign, and 0 under the others.
         worst = np.array(
             [starts + 255 * (weights * (sign * weights > 0)).sum(axis=(3, 4)) for sign in (1, -1)]
         )
-        totals = (worst * multipliers >> 16).sum(axis=(2, 3))
-        assert max(abs(worst).max(), abs(totals).max()) < 2**15
-        assert multipliers.min() >= 0
-        if activations.size:
-            assert abs(twins.activate(np.array([*totals, activations[0]]), *activations)).max() < 2**15
+        reach = abs(twins.fraction(worst, multipliers).sum(axis=3)).max(axis=0)
+        total = np.maximum(reach[:, :3].sum(axis=1), reach[:, 1:].sum(axis=1))
+        assert max(abs(worst).max(), total.max()) < 2**15
+        assert min(multipliers.min(), gains.min()) >= 0
+        # A term is the sum of two values, and then gets its zero.
+        values = twins.activate(np.array([-total, total, activations[0].clip(-total, total)]), *activations)
+        assert 2 * max(abs(values).max(), MOST_WORD) + zeros.max() < 2**15

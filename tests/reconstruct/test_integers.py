@@ -8,13 +8,13 @@ from streamsr.reconstruct import inference
 from tests.footage import clip_luma, psnr, shrink
 
 
-def both_ways(monkeypatch, scale, size, frames):
-    """The last result in floats and in integers, in grey levels."""
+def both_ways(monkeypatch, scale, size, frames, kept=-1):
+    """The last result, or those that are `kept`, in floats and in integers, in grey levels."""
     results = []
     for in_integers in (False, True):
         monkeypatch.setattr(inference, "INTEGERS_ARE_FASTER", in_integers)
         upscale = Upscaler(scale, f"refined:size={size}", threads=1)
-        results.append([255 * upscale(np.float32(frame / 255)) for frame in frames][-1])
+        results.append([255 * upscale(np.float32(frame / 255)) for frame in frames][kept])
     assert not np.array_equal(*results)
     return results
 
@@ -32,9 +32,23 @@ def test_a_small_sharp_object_in_an_empty_frame_is_not_clipped(monkeypatch):
     truths = [np.full((480, 640), 110, np.float32) for _ in range(4)]
     for truth, luma in zip(truths, clip_luma("carphone_pristine", 24), strict=False):
         truth[200:232, 300:332] = luma[50:82, 120:152]
+    results = both_ways(monkeypatch, 2, "small", [shrink(truth, 2) for truth in truths], slice(None))
+    # Over so few pixels, rounding moves one frame's score by a tenth of a decibel either way.
+    floats, integers = (np.mean(list(map(psnr, result, truths))) for result in results)
+    assert integers > floats - 0.1
+
+
+@pytest.mark.parametrize("change", ["cut", "object"])
+def test_a_frame_that_is_suddenly_sharper_than_those_before_loses_little(monkeypatch, change):
+    sharp = clip_luma("carphone_pristine", 24)[0]
+    truths = [np.tile(100 + 0.1 * sharp, (2, 2)) for _ in range(12)]
+    if change == "cut":
+        truths[-1] = np.tile(sharp[::-1], (2, 2))
+    else:
+        truths[-1][100:132, 200:232] = sharp[50:82, 120:152]
     results = both_ways(monkeypatch, 2, "small", [shrink(truth, 2) for truth in truths])
     floats, integers = (psnr(result, truths[-1]) for result in results)
-    assert integers > floats - 0.1
+    assert integers > floats - 0.2
 
 
 @pytest.mark.parametrize("size", ["tiny", "small", "large"])
