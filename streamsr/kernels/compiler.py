@@ -23,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # NaN and infinity keep their meaning, so that a kernel can still test for them.
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 _FLAGS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
+_PLAIN = {"no_cfunc_wrapper": True, "_nrt": False}
 # numba notices an edit to a kernel's own file only. These are compiled into the kernels of other files.
 _SHARED_SOURCES = ("compiler.py", "vector.py", "integers.py", "rows.py", "integer_network.py")
 _lock = threading.Lock()
@@ -30,7 +31,9 @@ _lock = threading.Lock()
 
 def kernel(function: Function) -> Function:
     """Compile with numba on first use: without the GIL, and cached on disk where that is possible."""
-    compiled = numba.njit(**_FLAGS)(function)
+    # A plugin's kernel may allocate. Ours do not, and compile sooner without reference counts.
+    is_ours = function.__module__.startswith("streamsr.kernels.")
+    compiled = numba.njit(**_FLAGS, **(_PLAIN if is_ours else {}))(function)
     # numba reads the folder when caching is enabled, so the host program's own setting can be put back.
     with _lock:
         theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
@@ -67,8 +70,7 @@ def converting_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A part of a kernel, which cannot be called from Python."""
-    flags = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "_nrt": False}
-    compiled = numba.njit(**_FLAGS, **flags)(function)
+    compiled = numba.njit(**_FLAGS, **_PLAIN, forceinline=True, no_cpython_wrapper=True)(function)
     # numba would compile it again for each constant that it is given. LLVM folds those in any case.
     template = compiled.get_call_template
     compiled.get_call_template = lambda kinds, named: template(

@@ -5,8 +5,20 @@ from typing import Any
 import numpy as np
 
 from streamsr.kernels.compiler import has_feature, inline, kernel
-from streamsr.kernels.rows import REACH, RING, Taps, clamp, extend, extend_sides, seven_across, taps_of
-from streamsr.kernels.vector import LANES, Vector, load, loader, maximum, minimum, read, splat, store, weave
+from streamsr.kernels.rows import REACH, RING, Taps, clamp, extend, extend_sides, taps_of
+from streamsr.kernels.vector import (
+    LANES,
+    Vector,
+    load,
+    loader,
+    maximum,
+    minimum,
+    prefetch,
+    read,
+    splat,
+    store,
+    weave,
+)
 from streamsr.media.arrays import Plane
 
 # Rows of the work space: three rings of rows that are already enlarged sideways, then input-sized rows.
@@ -27,24 +39,26 @@ _load_step = loader(_STEP)
 
 
 @inline
-def _squares_down(plane: Plane, y: int, x: int, reach: int) -> Vector:
-    energy = splat(1e-6)  # Never zero, since it becomes a divisor.
-    for row in range(y - reach, y + reach + 1):
-        energy += load(plane, row, x) * load(plane, row, x)
-    return energy
+def _square(plane: Plane, y: int, x: int) -> Vector:
+    return load(plane, y, x) * load(plane, y, x)
 
 
 @inline
-def _mean_across(work: Plane, row: int, x: int, reach: int) -> Vector:
-    energy = load(work, row, x + reach)
-    for column in range(x - reach, x + reach):
-        energy += load(work, row, column)
-    return energy * (1 / (2 * reach + 1) ** 2)
+def _three_down(plane: Plane, y: int, x: int) -> Vector:
+    """The sum of their squares. Never zero, since it becomes a divisor."""
+    return _square(plane, y - 1, x) + 1e-6 + _square(plane, y, x) + _square(plane, y + 1, x)
 
 
 @inline
-def _gate_row(luma: Plane, detail: Plane, residual: Plane, y: int, gate: GateValues, work: Plane) -> None:
-    """One row each of the single-frame estimate, the LMS update and the trust."""
+def _three_across(work: Plane, row: int, x: int) -> Vector:
+    return load(work, row, x - 1) + load(work, row, x) + load(work, row, x + 1)
+
+
+@inline
+def _gate_row(
+    luma: Plane, detail: Plane, residual: Plane, y: int, gate: GateValues, work: Plane, kept: Any
+) -> None:
+    """One row each of the single-frame estimate, the LMS update and the trust, which also goes to row `kept`."""
     (
         sharpening,
         noise,
@@ -58,19 +72,31 @@ def _gate_row(luma: Plane, detail: Plane, residual: Plane, y: int, gate: GateVal
     ) = gate
     columns = luma.shape[1]
     for x in range(0, columns, LANES):
-        store(work, _MISS_ROW, x, _squares_down(residual, y, x, 2))
-        store(work, _TEXTURE_ROW, x, _squares_down(detail, y, x, 1))
+        store(
+            work,
+            _MISS_ROW,
+            x,
+            _three_down(residual, y, x) + _square(residual, y - 2, x) + _square(residual, y + 2, x),
+        )
+        store(work, _TEXTURE_ROW, x, _three_down(detail, y, x))
     extend_sides(work, _MISS_ROW, columns)
     extend_sides(work, _TEXTURE_ROW, columns)
     for x in range(0, columns, LANES):
-        miss, texture = _mean_across(work, _MISS_ROW, x, 2), _mean_across(work, _TEXTURE_ROW, x, 1)
+        outer = load(work, _MISS_ROW, x - 2) + load(work, _MISS_ROW, x + 2)
+        miss = (_three_across(work, _MISS_ROW, x) + outer) * (1 / 25)
+        texture = _three_across(work, _TEXTURE_ROW, x) * (1 / 9)
+        prefetch(residual, y + 3, x)
+        prefetch(detail, y + 2, x)
+        prefetch(luma, y + 1, x)
         signal_share = maximum(1 - noise / texture, 0)
         single = read(luma, y, x) + load(detail, y, x) * (signal_share * sharpening - 1)
         update = load(residual, y, x) * maximum(step - step_noise / miss, least_step)
         allowed = minimum(texture * texture_tolerance, most_tolerance) + tolerance
         store(work, _SINGLE_ROW, x, single)
         store(work, _UPDATE_ROW, x, update)
-        store(work, _TRUST_ROW, x, allowed * allowed * most_trust / (allowed * allowed + miss * miss))
+        trust = allowed * allowed * most_trust / (allowed * allowed + miss * miss)
+        store(work, _TRUST_ROW, x, trust)
+        store(kept[0], kept[1], x, trust)
 
 
 @inline
@@ -98,16 +124,32 @@ def _weigh_mirrored(values: Any, folded: Taps) -> tuple[Vector, Vector]:
 
 
 @inline
-def _widen_mirrored(work: Plane, row: int, columns: int, table: Plane, target: int) -> None:
+def _across(work: Plane, row: int, x: int) -> Any:
+    return (
+        _load_step(work, row, x - 3),
+        _load_step(work, row, x - 2),
+        _load_step(work, row, x - 1),
+        _load_step(work, row, x),
+        _load_step(work, row, x + 1),
+        _load_step(work, row, x + 2),
+        _load_step(work, row, x + 3),
+    )
+
+
+@inline
+def _widen_mirrored(work: Plane, row: int, columns: int, table: Plane, target: int, ahead: Any) -> None:
+    """`ahead` is a plane and a row of it that is to be blended next, which is fetched meanwhile."""
     extend_sides(work, row, columns)
-    scale, outer, inner = len(table), _folded(table, 0), _folded(table, 1)
-    for x in range(0, columns, LANES):
-        near = seven_across(work, row, x)
-        left, right = _weigh_mirrored(near, outer)
-        if scale == 2:
-            store(work, target, 2 * x, weave((left, right)))
-            continue
-        second, third = _weigh_mirrored(near, inner)
+    scale, outer = len(table), _folded(table, 0)
+    if scale == 2:
+        for x in range(0, columns, _STEP):
+            prefetch(ahead[0], ahead[1], 2 * x)
+            store(work, target, 2 * x, weave(_weigh_mirrored(_across(work, row, x), outer)))
+        return
+    inner = _folded(table, 1)
+    for x in range(0, columns, _STEP):
+        near = _across(work, row, x)
+        (left, right), (second, third) = _weigh_mirrored(near, outer), _weigh_mirrored(near, inner)
         if scale == 3:
             store(work, target, 3 * x, weave((left, second, right)))
         else:
@@ -194,12 +236,11 @@ def correct_rows(
     """Turn the prediction in `estimate` into single + trust · (prediction + update - single)."""
     rows, columns = luma.shape
     for newest in range(first - REACH, last + REACH):
-        _gate_row(luma, detail, residual, clamp(newest, rows), gate, work)
+        kept = (trust, newest) if first <= newest < last else (work, _TRUST_ROW)
+        _gate_row(luma, detail, residual, clamp(newest, rows), gate, work, kept)
         for ring in range(2):
-            _widen_mirrored(work, _SINGLE_ROW + ring, columns, taps[ring], RING * ring + newest % RING)
+            ahead = estimate, len(taps[0]) * (newest - REACH) + ring
+            _widen_mirrored(work, _SINGLE_ROW + ring, columns, taps[ring], RING * ring + newest % RING, ahead)
         _widen_linearly(work, _TRUST_ROW, columns, taps[2], _TRUST + newest % RING)
-        if first <= newest < last:
-            for x in range(0, columns, LANES):
-                store(trust, newest, x, load(work, _TRUST_ROW, x))
         if newest - REACH >= first:
             _blend_rows(estimate, newest - REACH, work, taps)

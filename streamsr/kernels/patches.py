@@ -33,8 +33,7 @@ def _place(reference: Plane, top: int, left: int, dx: Any, dy: Any) -> Any:
 
 @inline
 def _between(reference: Plane, y: int, x: int, right: Any) -> Vector:
-    own = load8(reference, y, x)
-    return own + (load8(reference, y, x + 1) - own) * right
+    return load8(reference, y, x) * (f32(1) - right) + load8(reference, y, x + 1) * right
 
 
 @inline
@@ -51,7 +50,7 @@ def _error(frame: Plane, reference: Plane, top: int, left: int, dx: Any, dy: Any
     offsets = squares = zeros8()
     for row in range(PATCH):
         lower = _between(reference, y + row + 1, x, right)
-        difference = upper - load8(frame, top + row, left) + (lower - upper) * down
+        difference = upper * (f32(1) - down) - load8(frame, top + row, left) + lower * down
         offsets, squares, upper = offsets + difference, squares + difference * difference, lower
     offset = total(offsets)
     return max(_centred(squares, offset, offset), f32(0))
@@ -73,7 +72,7 @@ def _normal_equations(frame: Plane, reference: Plane, top: int, left: int, dx: A
     xs = ys = offsets = xx = xy = yy = pull_x = pull_y = squares = zeros8()
     for row in range(PATCH):
         lower = _between(reference, y + row + 1, x, right)
-        difference = upper - load8(frame, top + row, left) + (lower - upper) * down
+        difference = upper * (f32(1) - down) - load8(frame, top + row, left) + lower * down
         slope_below, level_below = _sobel_row(frame, top + row + 1, left)
         across, downward = slope_above + slope_below + slope * 2, level_below - level_above
         xs, ys, offsets = xs + across, ys + downward, offsets + difference

@@ -10,7 +10,10 @@ from streamsr.kernels.rows import box_mean, clamp, extend, measure_roughness
 from streamsr.kernels.vector import (
     LANES,
     Vector,
+    load,
     load8,
+    maximum,
+    minimum,
     read,
     splat,
     store,
@@ -21,47 +24,62 @@ from streamsr.media.arrays import Plane
 TILE = 8  # Output pixels a side that share one motion vector.
 STRIP = 8  # Input rows that are finished together, while they are in cache.
 PHASES = 64  # Motion is rounded to this many steps an output pixel.
-PREDICT_WORK_ROWS = 2
+# Rows of the work space: each tile's dx and dy, then the same for two rows of the motion field.
+_STEPS, _FIELD, PREDICT_WORK_ROWS = 0, 2, 6
 
 f32 = np.float32
 _FAR = f32(1e6)  # Off any picture, yet safe to turn into a whole number.
+_ROUNDER = f32(1.5 * 2**23)  # A float of this size has no room for fractions.
+
+
+@inline
+def _between(tile: int, pitch: Any, count: int) -> Any:
+    """The vectors on either side of a tile's centre, and how far it lies towards the second."""
+    place = max((f32(tile) + f32(0.5)) * pitch - f32(0.5), f32(0))
+    return clamp(int(place), count), clamp(int(place) + 1, count), place - np.floor(place)
+
+
+@inline
+def _spread_field_row(vectors: NDArray[np.float32], row: int, pitch: Any, tiles: int, work: Plane) -> None:
+    for tile in range(tiles):
+        left, right, across = _between(tile, pitch, vectors.shape[2])
+        for axis in range(2):
+            own = vectors[axis, row, left]
+            work[_FIELD + 2 * (row % 2) + axis, tile] = own + across * (vectors[axis, row, right] - own)
 
 
 @inline
 def _sample_motion(
-    vectors: NDArray[np.float32], pitch: Any, scale: int, tile_row: int, tiles: int, work: Plane
-) -> None:
-    """Interpolate each tile's shift, in steps of 1/PHASES output pixel, into two rows of `work`."""
-    _, rows, columns = vectors.shape
-    place = max((f32(tile_row) + f32(0.5)) * pitch - f32(0.5), f32(0))
-    upper, lower, down = clamp(int(place), rows), clamp(int(place) + 1, rows), place - np.floor(place)
-    for tile in range(tiles):
-        place = max((f32(tile) + f32(0.5)) * pitch - f32(0.5), f32(0))
-        left, right, across = (
-            clamp(int(place), columns),
-            clamp(int(place) + 1, columns),
-            place - np.floor(place),
-        )
-        for axis in range(2):
-            above = vectors[axis, upper, left] + across * (
-                vectors[axis, upper, right] - vectors[axis, upper, left]
+    vectors: NDArray[np.float32], pitch: Any, scale: int, tile_row: int, tiles: int, work: Plane, spread: int
+) -> int:
+    """Interpolate each tile's shift, in steps of 1/PHASES output pixel, into two rows of `work`.
+
+    `spread` is the last row of the field that `work` holds, and the new one is returned.
+    """
+    upper, lower, down = _between(tile_row, pitch, vectors.shape[1])
+    for row in range(max(upper, spread + 1), lower + 1):
+        _spread_field_row(vectors, row, pitch, tiles, work)
+    for axis in range(2):
+        for x in range(0, tiles, LANES):
+            above, below = (
+                load(work, _FIELD + 2 * (upper % 2) + axis, x),
+                load(work, _FIELD + 2 * (lower % 2) + axis, x),
             )
-            below = vectors[axis, lower, left] + across * (
-                vectors[axis, lower, right] - vectors[axis, lower, left]
-            )
-            steps = np.rint((above + down * (below - above)) * f32(scale * PHASES))
-            work[axis, tile] = steps if abs(steps) < _FAR else _FAR
+            steps = maximum(minimum((above + (below - above) * down) * (scale * PHASES), _FAR), -_FAR)
+            store(work, _STEPS + axis, x, steps + _ROUNDER - _ROUNDER)
+    return lower
 
 
 @inline
 def _six(table: Plane, phase: int) -> Any:
+    t = table
     return (
-        table[phase, 0],
-        table[phase, 1],
-        table[phase, 2],
-        table[phase, 3],
-        table[phase, 4],
-        table[phase, 5],
+        load8(t, phase, 0),
+        load8(t, phase, 8),
+        load8(t, phase, 16),
+        load8(t, phase, 24),
+        load8(t, phase, 32),
+        load8(t, phase, 40),
     )
 
 
@@ -83,12 +101,13 @@ def _warp_tile(
     rows, columns = source.shape
     y = clamp(top + steps_y // PHASES + TILE + 2, rows + TILE + 4) - TILE - 2
     x = clamp(left + steps_x // PHASES + TILE + 2, columns + TILE + 4) - TILE - 2
-    across, down = _six(table, steps_x % PHASES), _six(table, steps_y % PHASES)
+    across = _six(table, steps_x % PHASES)
     a, b = _across(source, y - 2, x, across), _across(source, y - 1, x, across)
     c, d = _across(source, y, x, across), _across(source, y + 1, x, across)
     e = _across(source, y + 2, x, across)
     for row in range(TILE):
-        f = _across(source, y + row + 3, x, across)
+        # Read anew for each row, since the registers cannot hold these taps too.
+        f, down = _across(source, y + row + 3, x, across), _six(table, steps_y % PHASES)
         store(
             target,
             top + row,
@@ -116,19 +135,27 @@ def predict_strips(
 ) -> None:
     """prediction = G estimate and residual = luma - D prediction.
 
+    `table` holds six taps for each of PHASES, each TILE times over.
     The residual is zero on rows whose parity is `invented`, which is -1 for none.
     Also the residual's roughness for each whole block, and its mean square for each strip.
     """
     rows, columns = luma.shape
     scale = estimate.shape[0] // rows
     tiles = (estimate.shape[1] + TILE - 1) // TILE
+    pitch, spread = f32(TILE / (scale * block)), -1
     for strip in range(first, last):
         bottom = min(STRIP * strip + STRIP, rows)
         for top in range(scale * STRIP * strip, scale * bottom, TILE):
-            _sample_motion(vectors, f32(TILE / (scale * block)), scale, top // TILE, tiles, work)
+            spread = _sample_motion(vectors, pitch, scale, top // TILE, tiles, work, spread)
             for tile in range(tiles):
                 _warp_tile(
-                    estimate, prediction, top, TILE * tile, int(work[0, tile]), int(work[1, tile]), table
+                    estimate,
+                    prediction,
+                    top,
+                    TILE * tile,
+                    int(work[_STEPS, tile]),
+                    int(work[_STEPS + 1, tile]),
+                    table,
                 )
         energy = splat(0)
         for y in range(STRIP * strip, bottom):

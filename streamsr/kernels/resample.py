@@ -4,7 +4,7 @@ from typing import Any
 
 from streamsr.kernels.compiler import converting_kernel
 from streamsr.kernels.rows import REACH, RING, box_mean, clamp, copy_row, ring_column, taps_of, weigh, widen
-from streamsr.kernels.vector import LANES, read, write
+from streamsr.kernels.vector import LANES, prefetch, read, write
 from streamsr.media.arrays import Plane
 
 ENLARGE_WORK_ROWS = RING + 1
@@ -15,6 +15,8 @@ def convert_rows(source: Any, target: Any, gain: float, peak: float, first: int,
     """target = gain · source, rounded and held to 0..peak where it holds whole numbers."""
     for y in range(first, last):
         for x in range(0, target.shape[1], LANES):
+            prefetch(source, y + 1, x)
+            prefetch(target, y + 1, x)
             write(target, y, x, read(source, y, x) * gain, peak)
 
 

@@ -185,8 +185,15 @@ def write(_: Any, array: Any, row: Any, column: Any, vector: Any, peak: Any) -> 
         if array.dtype != types.float32:
             half = ir.Constant(value.type, [0.5] * lanes)
             ceiling = _as_vector(context, builder, values[4], peak, lanes)
-            value = _smaller(builder, _larger(builder, builder.fadd(value, half), half), ceiling)
-            value = builder.trunc(builder.fptosi(value, ir.VectorType(_INT, lanes)), pointer.type.pointee)
+            value = _smaller(
+                builder, _larger(builder, builder.fadd(value, half, flags=["contract"]), half), ceiling
+            )
+            value = builder.fptosi(value, ir.VectorType(_INT, lanes))
+            # Holding it again changes nothing, and lets LLVM pack it with fewer instructions.
+            for order, limit in ((">", 0), ("<", 2**array.dtype.bitwidth - 1)):
+                limits = ir.Constant(value.type, [limit] * lanes)
+                value = builder.select(builder.icmp_signed(order, value, limits), value, limits)
+            value = builder.trunc(value, pointer.type.pointee)
         slot = cgutils.alloca_once(builder, value.type)
         with builder.if_else(builder.icmp_signed(">=", available, _INDEX(lanes)), likely=True) as (
             whole,

@@ -188,7 +188,7 @@ class GatedRecursion:
 
     def _predict(self, luma: Plane, invented: int, motion: MotionField, first: int, last: int) -> None:
         work = scratch(PREDICT_WORK_ROWS, luma.shape[1])
-        moved = self.estimate, motion.vectors, motion.block, taps.warp_table()
+        moved = self.estimate, motion.vectors, motion.block, taps.warp_vectors()
         results = self._spare, self.residual, self._residual_roughness, self._residual_energies
         predict_strips(*moved, luma, invented, *results, work, first, last)
 

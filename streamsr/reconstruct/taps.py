@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamsr.kernels.correct import Tables
-from streamsr.kernels.predict import PHASES
+from streamsr.kernels.padding import padded
+from streamsr.kernels.predict import PHASES, TILE
 from streamsr.media.arrays import Plane
 from streamsr.reconstruct.lanczos import lanczos_taps, phase_distances
 
@@ -32,6 +33,14 @@ def warp_table() -> Plane:
 
     table = np.linalg.solve(correlation(places[:, None] - places), correlation(places - fractions).T).T
     return _normalised(table + WARP_LIFT * 4 * fractions * (1 - fractions) * np.array([0, -1, 1, 1, -1, 0]))
+
+
+@cache
+def warp_vectors() -> Plane:
+    """`warp_table`, as the kernel loads it."""
+    vectors = padded((PHASES, 6 * TILE))
+    vectors[:] = warp_table().repeat(TILE, axis=1)
+    return vectors
 
 
 @cache

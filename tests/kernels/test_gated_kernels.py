@@ -85,7 +85,7 @@ def test_prediction_matches_its_twin(shape, scale, block, reach, seed):
     )
     prediction, residual, strips = poisoned(large), poisoned(shape), -(-shape[0] // 8)
     blocks, energies = np.empty(np.floor_divide(shape, 8), np.float32), np.empty(strips, np.float32)
-    inputs = extended(estimate), motion.vectors, block, taps.warp_table(), luma, (invented := seed % 3 - 1)
+    inputs = extended(estimate), motion.vectors, block, taps.warp_vectors(), luma, (invented := seed % 3 - 1)
     work = poisoned((PREDICT_WORK_ROWS, shape[1]))
     in_two_bands(predict_strips, strips, *inputs, prediction, residual, blocks, energies, work)
 
