@@ -4,6 +4,7 @@ import gc
 import json
 import logging
 from contextlib import closing, suppress
+from functools import cache
 from pathlib import Path
 
 from streamsr.atomic import check_target, new_file
@@ -90,10 +91,11 @@ def _execute(job: Job, quiet: bool) -> None:
             return status["running"]
         return f"{status['running']}  {status['latency_ms']['p50']:.0f} ms  {status['dropped']} dropped"
 
+    # Once only. gc.get_freeze_count() cannot tell: it walks every object, and stops all threads for 10 ms.
+    freeze = cache(gc.freeze)
+
     def count(frames: int) -> None:
-        # numba's many objects are loaded by now, and collecting among them would pause a live run.
-        if not gc.get_freeze_count():
-            gc.freeze()
+        freeze()  # numba's many objects are loaded by now, and collecting among them would pause a live run.
         advance(frames)
 
     total = run.info.frames and max(1, run.info.frames - job.restored)
