@@ -85,7 +85,7 @@ def open_source(
         raise UsageError("--loop needs a file or an image sequence.")
     text, endless = str(source), replace(selection, duration=None)
     if loop:
-        return LoopedSource(lambda: open_file(local_input(Path(source)), endless))
+        return LoopedSource(open_file(local_input(Path(source)), endless))
     if kind == "camera":
         from streamsr.sources.live.camera import find_camera
         from streamsr.sources.live.capture import open_camera

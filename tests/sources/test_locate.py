@@ -4,8 +4,10 @@ import pytest
 
 from streamsr.errors import UsageError
 from streamsr.settings import Selection
+from streamsr.sources.file import source as file_source
 from streamsr.sources.locate import kind_of, open_source
 from tests.footage import clip_path
+from tests.sources.scan.fields import NTSC, interlaced, telecined, weave, write
 
 
 @pytest.mark.parametrize(
@@ -46,3 +48,12 @@ def test_a_loop_repeats_the_frames_while_time_runs_on():
     assert [frame.time for frame in frames] == pytest.approx([n * 1001 / 30000 for n in range(9)], abs=1e-3)
     pictures = [frame.to_ndarray().tobytes() for frame in frames]
     assert pictures[:3] == pictures[3:6] == pictures[6:] and len(set(pictures)) == 3
+
+
+@pytest.mark.parametrize("scan", [interlaced, telecined])
+def test_a_loop_judges_the_scan_once_and_repeats_every_moment(tmp_path, monkeypatch, scan):
+    source = open_source(str(write(tmp_path / "in.mpg", weave(scan(range(24))), NTSC, "tff")), loop=True)
+    monkeypatch.delattr(file_source, "samples_of")  # Judging it again would freeze a live run for 0.1 s.
+    pictures = [frame.to_ndarray().tobytes() for frame in islice(source.frames(), 72)]
+    source.close()
+    assert pictures[:24] == pictures[24:48] == pictures[48:] and len(set(pictures)) == 24

@@ -1,7 +1,7 @@
 """A file that repeats for ever."""
 
 from collections import deque
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
 from typing import NamedTuple
@@ -9,23 +9,22 @@ from typing import NamedTuple
 import av
 
 from streamsr.media.audio import AudioReader, place, start_of
-from streamsr.sources.source import Source
+from streamsr.sources.source import SeekableSource, Source
 
 
 class LoopedSource:
-    """Opens the source anew for each pass, and lets its time run on."""
+    """Rewinds the source for each pass, and lets its time run on. Opening it anew would stall a live run."""
 
     dropped = 0
     passthrough = None
 
-    def __init__(self, open_pass: Callable[[], Source]) -> None:
-        self._open_pass = open_pass
-        self._pass = open_pass()
-        self.info = replace(self._pass.info, frames=None)
+    def __init__(self, source: SeekableSource) -> None:
+        self._source = source
+        self.info = replace(self._source.info, frames=None)
         self._readers: list[_LoopedAudio] = []
 
     def open_audio(self) -> AudioReader | None:
-        if (first := self._pass.open_audio()) is None:
+        if (first := self._source.open_audio()) is None:
             return None
         first.close()
         self._readers.append(_LoopedAudio(first.rate, first.channels))
@@ -35,26 +34,25 @@ class LoopedSource:
         end = Fraction(0)
         while True:
             offset = None
-            for frame in self._pass.frames():
+            for frame in self._source.frames():
                 assert frame.pts is not None and frame.time_base is not None
                 tick = Fraction(frame.time_base.numerator, frame.time_base.denominator)
                 if offset is None:
                     offset = round(end / tick) - frame.pts
                     for reader in self._readers:
-                        reader.add_pass(self._pass, start=end, offset=offset * tick)
+                        reader.add_pass(self._source, start=end, offset=offset * tick)
                 frame.pts += offset
                 end = frame.pts * tick + max(frame.duration * tick or 1 / self.info.rate, tick)
                 yield frame
             if offset is None:
                 return
-            finished, self._pass = self._pass, self._open_pass()
-            finished.close()
+            self._source.seek(self._source.start)
 
     def interrupt(self) -> None:
-        self._pass.interrupt()
+        self._source.interrupt()
 
     def close(self) -> None:
-        self._pass.close()
+        self._source.close()
 
 
 class _Pass(NamedTuple):
