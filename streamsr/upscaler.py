@@ -1,6 +1,7 @@
 """One frame in, one frame out."""
 
 from collections.abc import Sequence
+from contextlib import nullcontext
 from numbers import Real
 from typing import Any, Literal, overload
 
@@ -19,6 +20,7 @@ from streamsr.kernels.workers import Workers
 from streamsr.limits import check_input_size, check_output_size, check_scale
 from streamsr.media.arrays import Plane, Shape
 from streamsr.media.planes import Layout, copy_tags, planes_of, working_layout
+from streamsr.reconstruct.auto import Ladder
 from streamsr.reconstruct.chain import LumaChain
 from streamsr.reconstruct.lanczos import enlarge_band, lanczos_taps
 from streamsr.reconstruct.quality import create_method
@@ -126,9 +128,11 @@ class Upscaler:
         """
         if field not in (None, "top", "bottom"):
             raise UsageError(f"field must be top or bottom, not {field!r}.")
-        if isinstance(frame, av.VideoFrame):
-            return self._upscale_frame(frame, field)
-        return self._upscale_array(frame, field)
+        started = self._live_rate and self._chain and self._chain.reconstruct
+        with started.whole_frame() if isinstance(started, Ladder) else nullcontext():
+            if isinstance(frame, av.VideoFrame):
+                return self._upscale_frame(frame, field)
+            return self._upscale_array(frame, field)
 
     def _upscale_frame(self, frame: av.VideoFrame, field: Field | None) -> av.VideoFrame:
         self._start((frame.height, frame.width))

@@ -15,7 +15,6 @@ from streamsr.kernels.vector import (
     minimum,
     prefetch,
     read,
-    splat,
     store,
     weave,
 )
@@ -58,7 +57,7 @@ def _three_across(work: Plane, row: int, x: int) -> Vector:
 def _gate_row(
     luma: Plane, detail: Plane, residual: Plane, y: int, gate: GateValues, work: Plane, kept: Any
 ) -> None:
-    """One row each of the single-frame estimate, the LMS update and the trust, which also goes to row `kept`."""
+    """One row each of the single-frame estimate, the LMS update and the trust, which `kept` also gets."""
     (
         sharpening,
         noise,

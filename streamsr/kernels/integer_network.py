@@ -30,6 +30,7 @@ from streamsr.kernels.integers import (
 )
 from streamsr.kernels.rows import add_phases, clamp, copy_row, split_phases
 from streamsr.kernels.vector import LANES, load, store
+from streamsr.kernels.workers import Band
 from streamsr.media.arrays import Plane
 
 GROUP = 4  # Output channels that are summed together, sharing each load.
@@ -227,10 +228,9 @@ def refine_rows(
     result: Plane,
     floats: Plane,
     work: tuple[Work, ...],
-    first: int,
-    last: int,
+    band: Band,
 ) -> None:
-    """result = estimate + the network's correction, for pairs of rows. Every layer repeats its border.
+    """result = estimate + the network's correction, by pairs of rows. Every layer repeats its border.
 
     `planes` are luma, residual, trust and estimate. `tables` are the fields of `quantization.Tables`.
     `work` is that of `work_rows`, and last each term's lowest and highest values, in WORDS lanes each.
@@ -238,7 +238,11 @@ def refine_rows(
     luma, estimate, values = planes[0], planes[3], work[0]
     rows, columns = luma.shape
     scale, depth = estimate.shape[0] // rows, len(layout) - 1
-    for pair in range(first - depth, last):
+    first = band[0]
+    for pair in range(first - depth, band[1]):
+        if pair >= band[1]:
+            break
+        band[0] = max(pair, first)
         for layer in range(depth + 1):
             top = 2 * pair + depth - layer  # Each layer runs one row ahead of the next.
             if pair < first - depth + layer or not -1 <= top < rows:

@@ -1,4 +1,4 @@
-"""Enlarging and downscaling by a whole factor, and converting between sample types."""
+"""Enlarging and downscaling by a whole factor, mixing, and converting between sample types."""
 
 from typing import Any
 
@@ -18,6 +18,15 @@ def convert_rows(source: Any, target: Any, gain: float, peak: float, first: int,
             prefetch(source, y + 1, x)
             prefetch(target, y + 1, x)
             write(target, y, x, read(source, y, x) * gain, peak)
+
+
+@converting_kernel
+def mix_rows(base: Plane, target: Plane, share: float, first: int, last: int) -> None:
+    """target = base + share · (target - base)."""
+    for y in range(first, last):
+        for x in range(0, target.shape[1], LANES):
+            own = read(base, y, x)
+            write(target, y, x, own + (read(target, y, x) - own) * share, 0.0)
 
 
 @converting_kernel

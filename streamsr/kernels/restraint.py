@@ -1,8 +1,8 @@
-"""Measuring the refiner's correction, and holding it back."""
+"""Measuring the refiner's correction, so that it can be held back."""
 
 from streamsr.kernels.compiler import kernel
 from streamsr.kernels.rows import box_mean
-from streamsr.kernels.vector import LANES, load, splat, store, total
+from streamsr.kernels.vector import LANES, splat, total
 from streamsr.media.arrays import Plane
 
 ROW_STEP = (
@@ -20,12 +20,3 @@ def visible_change(estimate: Plane, result: Plane, scale: int) -> float:
             change = box_mean(result, y, x, scale) - box_mean(estimate, y, x, scale)
             energy, count = energy + change * change, count + LANES
     return total(energy) / max(count, 1)
-
-
-@kernel
-def restrain_rows(estimate: Plane, result: Plane, share: float, first: int, last: int) -> None:
-    """result = estimate + share · (result - estimate)."""
-    for y in range(first, last):
-        for x in range(0, result.shape[1], LANES):
-            own = load(estimate, y, x)
-            store(result, y, x, own + (load(result, y, x) - own) * share)

@@ -9,6 +9,7 @@ from itertools import pairwise
 from queue import SimpleQueue
 
 import numpy as np
+from numpy.typing import NDArray
 
 from streamsr.errors import UsageError
 from streamsr.kernels.waiting import Flag, linger
@@ -20,6 +21,10 @@ _MOST_THREADS_BY_DEFAULT = 8
 _WAKEFUL_TURNS = 2500
 # Time for the thread that posted a job to enter its own kernel: a clash on the GIL means sleeping.
 _GRACE_TURNS = 30
+# A band with fewer rows left is finished sooner than another thread could start on half of them.
+_ROWS_WORTH_TAKING = 6
+
+Band = NDArray[np.int64]  # The row at work, and the row to stop before.
 
 
 def default_threads() -> int:
@@ -59,6 +64,31 @@ class Workers:
         kernel(*arguments, *own)
         for job in jobs:
             job.finish()
+
+    def balanced(self, kernel: Callable[..., object], rows: int, *arguments: object) -> None:
+        """Like `bands`, but a thread that has finished takes over the end of a band that lags.
+
+        `kernel(*arguments, band)` must keep `band[0]` up to date, and heed a change of `band[1]`. A row may
+        be done twice, so the result must not depend on who does it.
+        """
+        count = max(min(self.count, rows), 1)
+        bands = [np.array(ends, np.int64) for ends in pairwise(rows * n // count for n in range(count + 1))]
+        taking = threading.Lock()
+
+        def work(index: int, _: int) -> None:
+            own = bands[index]
+            while True:
+                kernel(*arguments, own)
+                with taking:
+                    own[0] = own[1]
+                    slowest = max(bands, key=lambda band: int(band[1] - band[0]))
+                    at, stop = slowest.tolist()
+                    if stop - at < _ROWS_WORTH_TAKING:
+                        return
+                    own[:] = (at + stop) // 2 + 1, stop
+                    slowest[1] = own[0]
+
+        self.bands(work, count)
 
 
 class Job:

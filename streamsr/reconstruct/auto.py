@@ -1,5 +1,7 @@
 """The default method."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from math import ceil, floor
 from time import perf_counter
@@ -8,6 +10,7 @@ from typing import get_args
 import numpy as np
 
 from streamsr.extension.components import Field, Reconstruct, Setup
+from streamsr.kernels.resample import mix_rows
 from streamsr.media.arrays import Plane
 from streamsr.reconstruct.governor import Governor
 from streamsr.reconstruct.lanczos import Lanczos
@@ -26,10 +29,10 @@ class Auto:
     size: Size = "small"  # The largest network that may run. Users choose it with `quality`.
 
     def start(self, setup: Setup) -> Reconstruct:
-        return _Ladder(setup, self.size)
+        return Ladder(setup, self.size)
 
 
-class _Ladder:
+class Ladder:
     """The networks build on the recursion of `robust`, so a step between them loses no history."""
 
     def __init__(self, setup: Setup, size: Size) -> None:
@@ -37,21 +40,30 @@ class _Ladder:
         self._recursion: GatedRecursion | None = None
         self._lanczos = Lanczos().start(setup)
         self._governor = Governor(self._top + 1, setup.live_rate) if setup.live_rate else None
+        self._own_seconds = self._other_seconds = 0.0
         levels = range(_FIRST_NETWORK if self._governor else self._top, self._top + 1)
         self._refiners = {level: Refined(_SIZES[level - _FIRST_NETWORK]).refiner(setup) for level in levels}
         if self._governor:  # Compile now, and not at a moment when time is already short.
-            self._lanczos(np.zeros(setup.shape, np.float32), 0.0)
+            blank = self._lanczos(np.zeros(setup.shape, np.float32), 0.0)
+            mix_rows(blank, blank, 0.0, 0, 0)
 
     @property
     def running(self) -> str:
         return LEVELS[self._governor.level if self._governor else self._top]
+
+    @contextmanager
+    def whole_frame(self) -> Iterator[None]:
+        """Count all the work on a frame against its time: sharpening, chroma and conversions too."""
+        started = perf_counter()
+        yield
+        self._other_seconds = max(perf_counter() - started - self._own_seconds, 0.0)
 
     def __call__(self, luma: Plane, time: float) -> Plane:
         return self.reconstruct_field(luma, time, None)
 
     def reconstruct_field(self, luma: Plane, time: float, field: Field | None) -> Plane:
         """Between two levels, both run and their results are mixed."""
-        position = self._governor.position if self._governor else self._top
+        began, position = perf_counter(), self._governor.position if self._governor else self._top
         lower, upper, results, costs = floor(position), ceil(position), {}, {}
         if lower == _LANCZOS:
             started = perf_counter()
@@ -69,13 +81,11 @@ class _Ladder:
                 results[level] = self._refiners[level](recursion, luma)
                 costs[level] = costs[_ROBUST] + perf_counter() - started
         if self._governor:
-            self._governor.observe(costs)
-        if lower == upper:
-            return results[upper]
-        # The recursion's estimate must stay as it is, so the mix goes into the other result.
-        mixed, other = (upper, lower) if lower == _ROBUST else (lower, upper)
-        result = results[mixed]
-        result -= results[other]
-        result *= np.float32(abs(position - other))
-        result += results[other]
+            self._governor.observe({level: cost + self._other_seconds for level, cost in costs.items()})
+        result = results[upper]
+        if lower != upper:  # The recursion's estimate must stay as it is, so the mix goes into the other.
+            mixed, other = (upper, lower) if lower == _ROBUST else (lower, upper)
+            result, share = results[mixed], abs(position - other)
+            self._setup.workers.bands(mix_rows, len(result), results[other], result, share)
+        self._own_seconds = perf_counter() - began
         return result

@@ -2,13 +2,16 @@
 
 from statistics import median
 
-# Shares of the time between frames. The rest is left for decoding and the sinks, and the gap between
-# the two keeps a method that only just fits from being tried again and again.
-STEP_DOWN_LOAD = 0.85
-STEP_UP_LOAD = 0.75
+# Shares of the time between frames. The rest lets a late frame be caught up, and the gap between the two
+# keeps a method that only just fits from being tried again and again.
+STEP_DOWN_LOAD = 0.93
+STEP_UP_LOAD = 0.8
+# Three frames in a row over this load are judged at once: frames are already being dropped.
+OVERLOAD = 1.4
 # Seconds of video that a judgement rests on: longer rides out more stalls, and reacts later.
 WINDOW = 0.5
-FADE = 0.4
+# The share of a change that each frame makes. Both methods run meanwhile, so a longer fade would drop frames.
+FADE_STEP = 0.34
 # Seconds before a step up. It doubles whenever one does not last for SETTLED seconds.
 FIRST_PATIENCE = 2.0
 MOST_PATIENCE = 300.0
@@ -32,14 +35,15 @@ class Governor:
         for level, cost in costs.items():
             if level - 1 in costs:
                 self._ratios[level] = [*self._ratios[level][-8:], cost / max(costs[level - 1], 1e-6)]
-        elapsed = max(self._interval, *costs.values())
-        self._since_change += elapsed
+        self._since_change += max(self._interval, *costs.values())
         if self.position != self.level:
-            stride = min(elapsed / FADE, 1 / 3)
-            self.position = min(max(self.level, self.position - stride), self.position + stride)
+            self.position = min(max(self.level, self.position - FADE_STEP), self.position + FADE_STEP)
             return
         self._costs.append(costs[self.level])
-        if len(self._costs) >= 5 and sum(max(cost, self._interval) for cost in self._costs) >= WINDOW:
+        if len(self._costs) >= 3 and (least := min(self._costs[-3:]) / self._interval) > OVERLOAD:
+            self._judge(least)
+            self._costs.clear()
+        elif len(self._costs) >= 5 and sum(max(cost, self._interval) for cost in self._costs) >= WINDOW:
             self._judge(median(self._costs) / self._interval)
             self._costs.clear()
 

@@ -10,7 +10,7 @@ from streamsr.kernels.float_network import BLOCK, GROUP, ROWS_KEPT, SPAN, TAP_TR
 from streamsr.kernels.integer_network import TERMS, Work
 from streamsr.kernels.integers import MULTIPLIES_PAIRS, WORDS
 from streamsr.kernels.padding import scratch
-from streamsr.kernels.workers import Workers
+from streamsr.kernels.workers import Band, Workers
 from streamsr.media.arrays import Plane
 from streamsr.reconstruct.network import Layer
 from streamsr.reconstruct.quantization import Tables, layout_for, quantize
@@ -32,22 +32,20 @@ class IntegerInference:
         """Takes the spans that are expected (see `spans`), and returns those that it met."""
         tables, units = quantize(layers, spans, flat_trust, self.layout)
         extremes: list[Work] = []
-        self._workers.bands(self._refine, (len(planes[0]) + 1) // 2, planes, tables, result, extremes)
-        lanes = np.concatenate([band.reshape(-1, TERMS, 2, WORDS) for band in extremes], axis=-1)
+        self._workers.balanced(self._refine, (len(planes[0]) + 1) // 2, planes, tables, result, extremes)
+        lanes = np.concatenate([part.reshape(-1, TERMS, 2, WORDS) for part in extremes], axis=-1)
         return (
             np.array([-lanes[:, :, 0].min(axis=-1), lanes[:, :, 1].max(axis=-1)]) * units[: len(lanes), None]
         )
 
     def _refine(
-        self, planes: Planes, tables: Tables, result: Plane, extremes: list[Work], first: int, last: int
+        self, planes: Planes, tables: Tables, result: Plane, extremes: list[Work], band: Band
     ) -> None:
         space = scratch(self._ends[-1], planes[0].shape[1] + SPAN)
         words = (space[start:stop].view(np.int16) for start, stop in pairwise(self._ends))
         extremes.append(own := np.zeros((TERMS * self.layout[-1, 1], 2 * WORDS), np.int16))
         floats = space[: self._ends[0]]
-        integer_network.refine_rows(
-            planes, self.layout, tables[:], result, floats, (*words, own), first, last
-        )
+        integer_network.refine_rows(planes, self.layout, tables[:], result, floats, (*words, own), band)
 
 
 class FloatInference:

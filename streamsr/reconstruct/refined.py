@@ -1,7 +1,7 @@
 """The gated recursion, followed by a small network that corrects its output."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Literal
 
@@ -9,7 +9,8 @@ from streamsr.errors import UsageError
 from streamsr.extension.components import Field, Reconstruct, Setup
 from streamsr.extension.options import option
 from streamsr.kernels.padding import padded
-from streamsr.kernels.restraint import restrain_rows, visible_change
+from streamsr.kernels.resample import mix_rows
+from streamsr.kernels.restraint import visible_change
 from streamsr.kernels.survey import survey
 from streamsr.media.arrays import Plane
 from streamsr.reconstruct import inference
@@ -56,12 +57,18 @@ class Refined:
         return _RefinedRecursion(GatedRecursion(setup, guarded=not refiner.is_format_1), refiner)
 
     def refiner(self, setup: Setup) -> "Refiner":
-        network = self._own_network or load_network(_WEIGHTS / f"x{setup.scale}-{self.size}.npz")
+        network = self._own_network or _built_in(setup.scale, self.size)
         if network.outputs != setup.scale**2:
             raise UsageError(
                 f"{self.weights} was trained for scale {network.outputs**0.5:g}, not {setup.scale}."
             )
         return Refiner(network, setup)
+
+
+@cache
+def _built_in(scale: int, size: Size) -> Network:
+    """Kept, so that a live run does not read it again after warming up."""
+    return load_network(_WEIGHTS / f"x{scale}-{size}.npz")
 
 
 class Refiner:
@@ -102,7 +109,7 @@ class Refiner:
         allowed = energies.noise + _MOST_CHANGE * energies.roughness * max(energies.roughness, 1.0) ** 2
         if (change := visible_change(estimate, self._result, self._scale)) > allowed:
             share = (allowed / change) ** 0.5
-            self._workers.bands(restrain_rows, len(estimate), estimate, self._result, share)
+            self._workers.bands(mix_rows, len(estimate), estimate, self._result, share)
 
 
 class _RefinedRecursion:

@@ -1,7 +1,11 @@
+import gc
+from unittest import mock
+
 import pytest
 import typer
 
 from tests.command import in_process
+from tests.footage import clip_path
 
 
 def prompt_that_meets_ctrl_c():
@@ -31,3 +35,11 @@ def test_only_ctrl_c_ends_as_ctrl_c(command, status, words, monkeypatch, capsys)
     monkeypatch.setattr("streamsr.cli.commands.listing.command", command)
     assert in_process("list") == status
     assert words in capsys.readouterr().err
+
+
+def test_a_run_freezes_its_objects_once_and_never_counts_them(tmp_path, monkeypatch):
+    monkeypatch.setattr(gc, "freeze", freeze := mock.Mock())
+    monkeypatch.delattr(gc, "get_freeze_count")  # It holds the GIL for a third of a frame.
+    arguments = "--method", "lanczos", "--realtime", "--duration", "0.4"
+    assert not in_process("upscale", clip_path("carphone_pristine"), "-o", tmp_path / "out.mp4", *arguments)
+    freeze.assert_called_once()

@@ -6,8 +6,8 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
-from streamsr.kernels.resample import downscale_rows
-from streamsr.kernels.restraint import restrain_rows, visible_change
+from streamsr.kernels.resample import downscale_rows, mix_rows
+from streamsr.kernels.restraint import visible_change
 from streamsr.kernels.sharpen import SHARPEN_WORK_ROWS, sharpen_rows
 from streamsr.kernels.softness import SOFTNESS_WORK_ROWS, measure_softness
 from streamsr.reconstruct.sharpening import half_taps
@@ -63,5 +63,5 @@ def test_measuring_and_restraining_a_correction_match_their_twins(shape, scale, 
     change = result - estimate
     measured = shrink(change, scale)[min(11, shape[0]) // 2 :: 11, : shape[1] // 16 * 16]
     assert_allclose(visible_change(estimate, result, scale), np.mean(measured**2), rtol=1e-3)
-    in_two_bands(restrain_rows, large[0], estimate, result, 0.3)
+    in_two_bands(mix_rows, large[0], estimate, result, 0.3)
     assert_allclose(result, estimate + 0.3 * change, atol=1e-3)

@@ -30,6 +30,9 @@ class PoisoningWorkers:
 
         in_two_bands(band, count, *arguments)
 
+    def balanced(self, kernel, count, *arguments):
+        self.bands(lambda *ends: kernel(*arguments, np.array(ends)), count)
+
 
 @cache
 def shipped(scale, size):

@@ -15,6 +15,34 @@ def test_bands_cover_every_row_once(threads, rows):
     assert sorted(seen) == list(range(rows))
 
 
+@given(st.integers(1, 5), st.integers(0, 200))
+def test_balanced_bands_cover_every_row(threads, rows):
+    seen = set()
+
+    def kernel(band):
+        while band[0] < band[1]:
+            seen.add(int(band[0]))
+            band[0] += 1
+
+    Workers(threads).balanced(kernel, rows)
+    assert seen == set(range(rows))
+
+
+def test_a_thread_that_has_finished_takes_over_from_one_that_is_stalled():
+    seen, relieved = [], threading.Event()
+
+    def kernel(band):
+        if band[0] == 50:
+            assert relieved.wait(60)
+        rows = range(*band)
+        seen.extend(rows)
+        if 56 in rows:
+            relieved.set()
+
+    Workers(2).balanced(kernel, 100)
+    assert sorted(seen) == list(range(100))
+
+
 def test_bands_run_side_by_side_and_a_failure_reaches_the_caller():
     together = threading.Barrier(2, timeout=60)
 
