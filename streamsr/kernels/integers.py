@@ -22,6 +22,10 @@ MOST_WORD = 16000
 # The x86 instructions for the two multiplications, and the bytes that they take. LLVM can find them in the
 # portable forms, but loses them on small changes nearby, and the kernel then runs 6 times slower.
 _X86 = {
+    "avx512bw": (
+        64,
+        {"pairs": "llvm.x86.avx512.pmaddubs.w.512", "fraction": "llvm.x86.avx512.pmul.hr.sw.512"},
+    ),
     "avx2": (32, {"pairs": "llvm.x86.avx2.pmadd.ub.sw", "fraction": "llvm.x86.avx2.pmul.hr.sw"}),
     "ssse3": (16, {"pairs": "llvm.x86.ssse3.pmadd.ub.sw.128", "fraction": "llvm.x86.ssse3.pmul.hr.sw.128"}),
 }
@@ -113,7 +117,7 @@ def _pinned(builder: Any, words: Any) -> Any:
     lanes = _REGISTER_BYTES // 2
     parts = [shuffle(builder, words, words, range(at, at + lanes)) for at in range(0, WORDS, lanes)]
     kind = ir.FunctionType(parts[0].type, [parts[0].type])
-    return join(builder, [builder.asm(kind, "", "=x,0", [part], side_effect=True) for part in parts])
+    return join(builder, [builder.asm(kind, "", "=v,0", [part], side_effect=True) for part in parts])
 
 
 def _load_words(context: Any, builder: Any, kind: Any, place: Any) -> Any:

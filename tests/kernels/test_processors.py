@@ -1,11 +1,13 @@
-"""Compiles the kernels for a processor without wide vectors, which needs a process of its own."""
+"""Compiles the kernels for other processors, which needs a process of its own."""
 
 import os
+import platform
 import re
 import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 PROGRAM = """
 import sys
@@ -45,3 +47,34 @@ def test_the_plainest_processor_gets_the_same_pictures_and_sums_in_whole_registe
     carried = {int(lanes) for lanes in re.findall(r"phi [a-z ]*<(\d+) x float>", code)}
     assert carried
     assert all(lanes.bit_count() == 1 for lanes in carried)
+
+
+# It only compiles, so the processor need not be this one.
+ASSEMBLY = """
+from numba import types as t
+from streamsr.kernels.integer_network import refine_rows
+
+plane, words, table = t.float32[:, :], t.int16[:, :], t.int32[:, ::1]
+tables = t.Tuple([table, table, t.float32[:, ::1]])
+refine_rows.compile(
+    (t.UniTuple(plane, 4), t.int64[:, ::1], tables, plane, plane, t.UniTuple(words, 4), t.int64[::1])
+)
+print(*refine_rows.inspect_asm().values())
+"""
+
+
+@pytest.mark.skipif(platform.machine().lower() not in ("x86_64", "amd64"), reason="it needs LLVM for x86")
+@pytest.mark.parametrize(
+    ("name", "features", "register"),
+    [("haswell", "+avx2", "ymm"), ("skylake-avx512", "+avx2,+avx512f,+avx512bw", "zmm")],
+)
+def test_the_integer_sums_stay_in_the_widest_registers(tmp_path, name, features, register):
+    chosen = {"NUMBA_CPU_NAME": name, "NUMBA_CPU_FEATURES": features, "NUMBA_CACHE_DIR": str(tmp_path)}
+    done = subprocess.run(
+        [sys.executable, "-c", ASSEMBLY], env=os.environ | chosen, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    (chunk, *_) = re.findall(r"vpmaddubsw.*?vpmulhrsw", done.stdout, re.DOTALL)
+    assert chunk.count("vpmaddubsw") >= 40
+    assert set(re.findall(r"[xyz]mm", chunk)) == {register}
+    assert not re.search(r"mm\d+, -?\d*\(%rsp\)", chunk)  # A store to the stack.
