@@ -138,14 +138,12 @@ def methods(options: argparse.Namespace) -> None:
             scaler.reformat, width=2 * width, height=2 * height, interpolation="LANCZOS", threads=1
         )
         start = partial(Contender, video=options.video, size=(width, height), threads=1)
-        running = {
-            f"{name} {n}": start(THIS_CHECKOUT, method=name, threads=n) for name in METHODS for n in (1, 2)
-        }
-        running["sharpened"] = start(THIS_CHECKOUT, method="robust", sharpen="auto")
-        if options.beside:
-            running |= {
-                f"{name} beside": start(options.beside, method=name) for name in set(METHODS.values())
-            }
+        running = {"sharpened": start(THIS_CHECKOUT, method="robust", sharpen="auto")}
+        for name, other in METHODS.items():  # Rivals run back to back, since the machine's speed wanders.
+            running[f"{name} 1"] = start(THIS_CHECKOUT, method=name)
+            if options.beside:
+                running[f"{name} beside"] = start(options.beside, method=other)
+            running[f"{name} 2"] = start(THIS_CHECKOUT, method=name, threads=2)
         time = take_turns({"lanczos": partial(per_frame, lanczos, frames * 3), **running}, options.rounds)
         for contender in running.values():
             contender.close()
@@ -156,7 +154,7 @@ def methods(options: argparse.Namespace) -> None:
                 for key in (f"{name} 1", f"{name} 2")
             ]
             gain = (
-                f"; {time(f'{other} beside', f'{name} 1'):.2f}x as fast as the other {other}"
+                f"; {time(f'{name} beside', f'{name} 1'):.2f}x as fast as the other {other}"
                 if options.beside
                 else ""
             )
