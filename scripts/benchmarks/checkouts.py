@@ -18,7 +18,9 @@ decoded = itertools.islice(av.open(video).decode(video=0), 40)
 frames = [frame.reformat(width, height, "yuv420p", interpolation="AREA") for frame in decoded]
 frames, upscale = itertools.cycle(frames + frames[-2:0:-1]), Upscaler(2, **arguments)
 for _ in sys.stdin:
-    upscale(next(frames))
+    woken = time.perf_counter()
+    while time.perf_counter() - woken < 0.05:  # A core that has been idle starts slowly.
+        upscale(next(frames))
     start, count = time.perf_counter(), 0
     while count < 2 or time.perf_counter() - start < 0.15:
         upscale(next(frames))

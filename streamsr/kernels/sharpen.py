@@ -2,7 +2,7 @@
 
 from streamsr.kernels.compiler import converting_kernel, inline
 from streamsr.kernels.rows import clamp, extend_sides
-from streamsr.kernels.vector import LANES, Vector, load, maximum, minimum, read, store, write
+from streamsr.kernels.vector import LANES, Vector, load, maximum, minimum, prefetch, read, store, write
 from streamsr.media.arrays import Plane
 
 _BLURRED, _OWN, _LOW, _HIGH, SHARPEN_WORK_ROWS = range(5)
@@ -54,6 +54,7 @@ def sharpen_rows(
     for y in range(first, last):
         _blur_down(source, y, taps, pitch, work)
         for x in range(0, source.shape[1], LANES):
+            prefetch(source, y + 3 * pitch + 1, x)
             blurred = load(work, _BLURRED, x) * taps[0] + _pair(work, x, pitch) * taps[1]
             blurred += _pair(work, x, 2 * pitch) * taps[2] + _pair(work, x, 3 * pitch) * taps[3]
             left, own, right = load(work, _OWN, x - pitch), load(work, _OWN, x), load(work, _OWN, x + pitch)

@@ -6,9 +6,12 @@ from statistics import median
 # keeps a method that only just fits from being tried again and again.
 STEP_DOWN_LOAD = 0.93
 STEP_UP_LOAD = 0.8
-# Three frames in a row over this load are judged at once: frames are already being dropped.
-OVERLOAD = 1.4
-# Seconds of video that a judgement rests on: longer rides out more stalls, and reacts later.
+# Time over STEP_DOWN_LOAD is owed, and time under it pays that back. This many frame intervals may be owed:
+# more rides out longer slow spells, and drops more frames before a step down.
+MOST_DEBT = 3.0
+# A frame counts with no more load than this, so that one stall cannot force a step.
+MOST_LOAD = 2.0
+# Seconds of video that a step up rests on: longer is surer, and reacts later.
 WINDOW = 0.5
 # The share of a change that each frame makes. Both methods run meanwhile, so a longer fade would drop frames.
 FADE_STEP = 0.34
@@ -25,7 +28,8 @@ class Governor:
         self.level = self._top = levels - 1
         self.position = float(self.level)
         self._interval = 1 / rate
-        self._costs: list[float] = []
+        self._loads: list[float] = []
+        self._debt = 0.0
         # Each level's cost over the next cheaper one's, from frames on which both ran, so under one load.
         self._ratios: list[list[float]] = [[] for _ in range(levels)]
         self._since_change, self._patience, self._stepped_up = 0.0, FIRST_PATIENCE, False
@@ -39,24 +43,19 @@ class Governor:
         if self.position != self.level:
             self.position = min(max(self.level, self.position - FADE_STEP), self.position + FADE_STEP)
             return
-        self._costs.append(costs[self.level])
-        if len(self._costs) >= 3 and (least := min(self._costs[-3:]) / self._interval) > OVERLOAD:
-            self._judge(least)
-            self._costs.clear()
-        elif len(self._costs) >= 5 and sum(max(cost, self._interval) for cost in self._costs) >= WINDOW:
-            self._judge(median(self._costs) / self._interval)
-            self._costs.clear()
-
-    def _judge(self, load: float) -> None:
-        if load > STEP_DOWN_LOAD and self.level > 0:
+        load = costs[self.level] / self._interval
+        self._debt = max(self._debt + min(load, MOST_LOAD) - STEP_DOWN_LOAD, 0.0)
+        self._loads.append(load)
+        if self._debt > MOST_DEBT and self.level > 0:
             failed = self._stepped_up and self._since_change < SETTLED
             self._patience = min(2 * self._patience, MOST_PATIENCE) if failed else FIRST_PATIENCE
             self._change(-1)
-        elif self.level < self._top and self._since_change >= self._patience:
-            expected = load * median(self._ratios[self.level + 1] or [1.0])
-            if expected < STEP_UP_LOAD:
+        elif len(self._loads) >= max(5, WINDOW / self._interval):
+            usual, self._loads = median(self._loads), []
+            may_try = self.level < self._top and self._since_change >= self._patience
+            if may_try and usual * median(self._ratios[self.level + 1] or [1.0]) < STEP_UP_LOAD:
                 self._change(1)
 
     def _change(self, step: int) -> None:
         self.level += step
-        self._since_change, self._stepped_up = 0.0, step > 0
+        self._since_change, self._stepped_up, self._debt, self._loads = 0.0, step > 0, 0.0, []

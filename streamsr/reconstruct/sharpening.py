@@ -39,6 +39,7 @@ MEMORY = 16
 GLIDE = 10
 # A cut changes a 4×4 thumbnail by more than this many grey levels on average. A pan changes it less.
 _CUT_LEVELS = 14.0
+_THUMBNAIL_MEANS = np.eye(4, dtype=np.float32).repeat(12, axis=1) / 12  # From 48 samples a side.
 
 
 def default_sharpen(method: str) -> Sharpen:
@@ -79,6 +80,7 @@ class Sharpener:
         self._moments = np.zeros((2, len(DISTANCES)), np.float32)
         self._roughness = np.zeros(((rows + STRIP_STEP - 8) // STRIP_STEP, columns // 8), np.float32)
         self._thumbnail: Plane | None = None
+        self._grid = np.ix_(*(np.linspace(0, size - 1, 48).astype(int) for size in setup.shape))
         # Running means over the shot. Sharp frames weigh most in them, so a fast pan hardly counts.
         self._means, self._count = np.zeros(2 * len(DISTANCES) + 1), 0
         self._suited = self.amount = 0.0
@@ -98,8 +100,9 @@ class Sharpener:
         return self._result
 
     def _measure(self, luma: Plane) -> None:
-        before, self._thumbnail = self._thumbnail, _thumbnail(luma)
-        if before is not None and abs(self._thumbnail - before).mean() > _CUT_LEVELS:
+        thumbnail = _THUMBNAIL_MEANS @ luma[self._grid] @ _THUMBNAIL_MEANS.T
+        before, self._thumbnail = self._thumbnail, thumbnail
+        if before is not None and abs(thumbnail - before).sum() > _CUT_LEVELS * thumbnail.size:
             self._suited, self._count = 0.0, 0
         measure_softness(luma, self._moments, self._roughness, scratch(SOFTNESS_WORK_ROWS, luma.shape[1]))
         squares, fourths = self._moments.astype(float)
@@ -113,8 +116,3 @@ class Sharpener:
         gain, quiet = FULL_GAIN * self.amount, QUIET + QUIET_NOISE * float(self._means[-1]) ** 0.5
         work = scratch(SHARPEN_WORK_ROWS, estimate.shape[1])
         sharpen_rows(estimate, result, taps, self._pitch, gain, quiet, work, first, last)
-
-
-def _thumbnail(luma: Plane) -> Plane:
-    rows, columns = (np.linspace(0, size - 1, 48).astype(int) for size in luma.shape)
-    return luma[rows[:, None], columns].reshape(4, 12, 4, 12).mean(axis=(1, 3))

@@ -34,14 +34,18 @@ def test_a_fast_machine_keeps_the_best_method_through_brief_stalls():
 
 
 def test_a_slow_machine_steps_down_once_and_stays():
-    for slowness, level in ((1.6, 1), (4, 1), (8, 0)):
+    for slowness, level in ((1.7, 1), (4, 1), (8, 0)):
         found = levels(lambda *_, slowness=slowness: slowness, 120)
         assert found[3 * RATE] == found[-1] == level
         assert changes(found) == 2 - level
 
 
 def test_a_heavy_overload_is_left_within_three_frames():
-    assert levels(lambda *_: 2.5, 1)[:3] == [2, 2, 1]
+    assert levels(lambda *_: 4, 1)[:3] == [2, 2, 1]
+
+
+def test_slow_spells_that_drop_no_frame_are_ridden_out():
+    assert set(levels(lambda time, _: 1.66 if time % 4 < 1 else 1.2, 60)) == {2}
 
 
 def test_it_steps_back_up_when_a_load_has_passed():
@@ -107,7 +111,7 @@ def test_live_the_time_outside_the_method_counts_too(monkeypatch):
 
     monkeypatch.setattr(Sharpener, "__call__", slow_sharpening)
     upscale = Upscaler(live_rate=RATE)
-    for frame in pan(3) * 6:
+    for frame in pan(3) * 18:
         upscale(frame)
     assert upscale.running == "refined:size=tiny"
 
