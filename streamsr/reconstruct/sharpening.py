@@ -1,10 +1,11 @@
 """Steeper edges with no halo, by an amount that is given or that follows the footage."""
 
+from collections.abc import Sequence
 from functools import cached_property
+from math import exp
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
 from streamsr.extension.components import Setup
 from streamsr.extension.options import spec_name
@@ -15,7 +16,7 @@ from streamsr.media.arrays import Plane
 from streamsr.reconstruct.noise import noise_variance
 
 Sharpen = float | Literal["auto"]
-Moments = NDArray[np.float64]  # One for each of DISTANCES.
+Moments = Sequence[float]  # One for each of DISTANCES. So few are quicker without numpy.
 
 # The unsharp mask's gain at an amount of 1.
 FULL_GAIN = 3.2
@@ -52,9 +53,9 @@ def edge_ratios(squares: Moments, cumulants: Moments) -> tuple[float, float] | N
 
     Each is the root of a fourth cumulant, to which the strongest edges add most and Gaussian noise nothing.
     """
-    if not (cumulants > _LEAST_KURTOSIS * squares**2).all():
+    if not all(c > _LEAST_KURTOSIS * s**2 for s, c in zip(squares, cumulants, strict=True)):
         return None
-    fine, middle, coarse = cumulants**0.25
+    fine, middle, coarse = (cumulant**0.25 for cumulant in cumulants)
     return fine / middle, middle / coarse
 
 
@@ -66,9 +67,9 @@ def amount_for(fine: float, coarse: float) -> float:
 
 
 def half_taps(sigma: float) -> HalfTaps:
-    taps = np.exp(-0.5 * (np.arange(4) / sigma) ** 2)
-    a, b, c, d = (taps / (2 * taps.sum() - taps[0])).tolist()
-    return a, b, c, d
+    b, c, d = (exp(-0.5 * (distance / sigma) ** 2) for distance in (1, 2, 3))
+    total = 1 + 2 * (b + c + d)
+    return 1 / total, b / total, c / total, d / total
 
 
 class Sharpener:
@@ -82,7 +83,7 @@ class Sharpener:
         self._thumbnail: Plane | None = None
         self._grid = np.ix_(*(np.linspace(0, size - 1, 48).astype(int) for size in setup.shape))
         # Running means over the shot. Sharp frames weigh most in them, so a fast pan hardly counts.
-        self._means, self._count = np.zeros(2 * len(DISTANCES) + 1), 0
+        self._means, self._count = [0.0] * (2 * len(DISTANCES) + 1), 0
         self._suited = self.amount = 0.0
 
     @cached_property
@@ -95,7 +96,8 @@ class Sharpener:
         self.amount = self._suited if sharpen == "auto" else sharpen
         if not self.amount:
             return estimate
-        blur = float(np.interp(self.amount, [MOST_AMOUNT, 1], BLURS)) * self._setup.scale / self._pitch
+        widening = max(self.amount - MOST_AMOUNT, 0) / (1 - MOST_AMOUNT)
+        blur = (BLURS[0] + widening * (BLURS[1] - BLURS[0])) * self._setup.scale / self._pitch
         self._setup.workers.bands(self._sharpen, len(estimate), estimate, self._result, half_taps(blur))
         return self._result
 
@@ -105,14 +107,17 @@ class Sharpener:
         if before is not None and abs(thumbnail - before).sum() > _CUT_LEVELS * thumbnail.size:
             self._suited, self._count = 0.0, 0
         measure_softness(luma, self._moments, self._roughness, scratch(SOFTNESS_WORK_ROWS, luma.shape[1]))
-        squares, fourths = self._moments.astype(float)
-        measured = [*squares, *(fourths - 3 * squares**2), noise_variance(luma, self._roughness)]
+        squares, fourths = self._moments.tolist()
+        cumulants = [fourth - 3 * square**2 for square, fourth in zip(squares, fourths, strict=True)]
+        measured = [*squares, *cumulants, noise_variance(luma, self._roughness)]
         self._count = min(self._count + 1, MEMORY)
-        self._means += (measured - self._means) / self._count
-        ratios = edge_ratios(*self._means[:-1].reshape(2, -1))
+        self._means = [
+            old + (new - old) / self._count for old, new in zip(self._means, measured, strict=True)
+        ]
+        ratios = edge_ratios(self._means[: len(DISTANCES)], self._means[len(DISTANCES) : -1])
         self._suited += ((amount_for(*ratios) if ratios else 0.0) - self._suited) / min(self._count, GLIDE)
 
     def _sharpen(self, estimate: Plane, result: Plane, taps: HalfTaps, first: int, last: int) -> None:
-        gain, quiet = FULL_GAIN * self.amount, QUIET + QUIET_NOISE * float(self._means[-1]) ** 0.5
+        gain, quiet = FULL_GAIN * self.amount, QUIET + QUIET_NOISE * self._means[-1] ** 0.5
         work = scratch(SHARPEN_WORK_ROWS, estimate.shape[1])
         sharpen_rows(estimate, result, taps, self._pitch, gain, quiet, work, first, last)
