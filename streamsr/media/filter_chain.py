@@ -1,11 +1,14 @@
 """FFmpeg's filters, one after another."""
 
+import weakref
 from collections.abc import Iterable
 from fractions import Fraction
 from typing import Generic, TypeVar, cast
 
 import av
 import av.filter
+
+from streamsr.media.pyav import release_graph
 
 Frame = TypeVar("Frame", av.VideoFrame, av.AudioFrame)
 
@@ -31,6 +34,7 @@ class FilterChain(Generic[Frame]):
 
     def __init__(self, sample: Frame, steps: Iterable[str]) -> None:
         self._graph = graph = av.filter.Graph()
+        weakref.finalize(self, release_graph, graph).atexit = False
         graph.threads = 1
         time_base = sample.time_base or Fraction(1, 90000)
         if isinstance(sample, av.VideoFrame):

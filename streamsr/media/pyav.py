@@ -8,6 +8,7 @@ Three rules let all other code run on both:
   and a false one where 18 returns None.
 """
 
+import gc
 import io
 import os
 import sys
@@ -17,6 +18,8 @@ from contextlib import contextmanager
 from typing import Any
 
 import av
+import av.filter
+from av.audio.stream import AudioStream
 from av.container import InputContainer
 
 _IS_18 = av.__version__.startswith("18.")
@@ -69,6 +72,22 @@ def has_hidden_streams(container: InputContainer) -> bool:
         except (ValueError, av.FFmpegError, OSError):
             return False
     return True
+
+
+def spare_decoder(stream: AudioStream) -> av.AudioCodecContext:
+    """A second decoder for a stream. Only a template gives it all of the stream's parameters."""
+    with av.open(io.BytesIO(), "w", format="null") as unwritten:
+        return unwritten.add_stream_from_template(stream, opaque=True).codec_context
+
+
+def release_graph(graph: av.filter.Graph) -> None:
+    """Let a graph that is finished with free its frames now, and not at the next garbage collection.
+
+    It and its filters refer to each other, through tables that PyAV gives no way to empty.
+    """
+    for table in gc.get_referents(graph):
+        if isinstance(table, dict | list):
+            table.clear()
 
 
 def open_codec(context: av.CodecContext, options: Mapping[str, str]) -> set[str]:

@@ -91,6 +91,7 @@ class ImageSequenceSink:
                     self._move_into_place()
                     self.kept = self._folder
         finally:
+            self._container.close()
             with suppress(OSError):
                 self._unfinished.rmdir()
             if self._unfinished.exists():

@@ -1,6 +1,5 @@
 """A file's main audio stream, decoded as a live run needs it."""
 
-import io
 from collections import deque
 from contextlib import suppress
 from fractions import Fraction
@@ -11,6 +10,7 @@ from av.audio.stream import AudioStream
 
 from streamsr.media.audio import AudioReader, length_of, place, start_of
 from streamsr.media.passthrough import PassthroughStreams
+from streamsr.media.pyav import spare_decoder
 from streamsr.sources.file.demuxer import time_of
 
 # Seconds of audio before the start that are decoded, so that the decoder has settled.
@@ -32,8 +32,7 @@ class _FileAudio:
         given = stream.codec_context
         self.rate, self.channels = given.sample_rate, given.channels
         # A decoder of its own, since a pipe's one container may serve an output file on another thread.
-        self._scratch = av.open(io.BytesIO(), "w", format="null")
-        self._decoder = self._scratch.add_stream_from_template(stream, opaque=True).codec_context
+        self._decoder = spare_decoder(stream)
         self._decoded: deque[av.AudioFrame] = deque()
         self._expected = streams.start
 

@@ -1,12 +1,12 @@
 """Timestamps for audio whose own do not advance."""
 
-import io
 from contextlib import suppress
 from fractions import Fraction
-from typing import cast
 
 import av
 from av.audio.stream import AudioStream
+
+from streamsr.media.pyav import spare_decoder
 
 # Seconds. No audio frame is this short, so a smaller step is a muxer's nudge to keep timestamps rising.
 _NUDGE = Fraction(1, 5000)
@@ -24,7 +24,7 @@ class AudioClock:
         self._given: Fraction | None = None
         self._stuck_at: Fraction | None = None
         self._time = self._length = Fraction(0)  # Of the packet before.
-        self._counter: AudioStream | None = None
+        self._counter: av.AudioCodecContext | None = None
 
     def stamp(self, packet: av.Packet) -> None:
         context = self._stream.codec_context
@@ -45,10 +45,7 @@ class AudioClock:
     def _decoded_length(self, packet: av.Packet) -> Fraction:
         """A stated duration is rounded, or made from the stuck timestamps."""
         with suppress(av.FFmpegError, ValueError):
-            if self._counter is None:
-                # Only a template gives a second decoder all of the stream's parameters.
-                unwritten = av.open(io.BytesIO(), "w", format="null")
-                self._counter = cast(AudioStream, unwritten.add_stream_from_template(self._stream))
-            frames = self._counter.codec_context.decode(packet)
+            self._counter = self._counter or spare_decoder(self._stream)
+            frames = self._counter.decode(packet)
             return sum((Fraction(frame.samples, frame.sample_rate) for frame in frames), Fraction(0))
         return Fraction(0)
