@@ -9,7 +9,7 @@ from tests.media import PATTERN, make
 from tests.systems import linux_only
 
 
-def test_badly_encoded_tags_reach_the_output_as_valid_text(tmp_path):
+def test_tags_in_latin_1_keep_their_accents(tmp_path):
     (tmp_path / "tags.txt").write_text(
         ";FFMETADATA1\ntitle=caf~e\n[CHAPTER]\nTIMEBASE=1/1000\nSTART=0\nEND=100\ntitle=caf~e\n"
     )
@@ -17,7 +17,7 @@ def test_badly_encoded_tags_reach_the_output_as_valid_text(tmp_path):
     source = make(tmp_path / "in.mkv", recipe)
     source.write_bytes(source.read_bytes().replace(b"caf~e", "cafée".encode("latin-1")))
     upscale_file(source, tmp_path / "out.mkv", method="lanczos")
-    assert (tmp_path / "out.mkv").read_bytes().count("caf\N{REPLACEMENT CHARACTER}e".encode()) == 3
+    assert (tmp_path / "out.mkv").read_bytes().count("cafée".encode()) == 3
 
 
 def test_options_that_do_not_apply_cause_no_warning(tmp_path, recwarn):

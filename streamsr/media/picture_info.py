@@ -18,3 +18,14 @@ class PictureInfo:
     profile: bytes = b""  # ICC
     exif: bytes = b""  # From the TIFF header on, and without the orientation, which is applied.
     png_colour: Mapping[bytes, bytes] = field(default_factory=dict)  # Chunks such as gAMA, by name.
+    density: tuple[float, float] | None = None  # Pixels per inch, across and down the upright picture.
+    xmp: bytes = b""  # Its orientation is upright.
+    iptc: bytes = b""  # IIM records.
+    comment: bytes = b""  # Of a JPEG or a GIF.
+    png_text: tuple[tuple[bytes, bytes], ...] = ()  # The name and the data of each text chunk but XMP's.
+
+    @property
+    def captions(self) -> list[str]:
+        """The names of those that it has."""
+        kinds = {"XMP tags": self.xmp, "IPTC tags": self.iptc, "PNG text": self.png_text}
+        return [name for name, data in kinds.items() if data]

@@ -22,6 +22,8 @@ import av.filter
 from av.audio.stream import AudioStream
 from av.container import InputContainer
 
+from streamsr.media.text import as_text
+
 _IS_18 = av.__version__.startswith("18.")
 
 
@@ -35,7 +37,7 @@ def open_input(
     io_open: Callable[..., Any] | None = None,
 ) -> InputContainer:
     """`av.open` for reading. Options that do not apply are ignored, and badly encoded tags are mended."""
-    extra: dict[str, Any] = {"metadata_errors": "replace"} if _IS_18 else {}
+    extra: dict[str, Any] = {"metadata_errors": "surrogateescape"} if _IS_18 else {}
     _ignore_unused_options()
     container = av.open(
         file,
@@ -119,11 +121,11 @@ def _ignore_unused_options() -> None:
 
 
 def _mend(tags: dict[str, str]) -> None:
-    """PyAV 19 keeps bytes that are not UTF-8 as surrogates, which no output may hold."""
-    mended = {_as_text(key): _as_text(value) for key, value in tags.items()}
+    """PyAV keeps bytes that are not UTF-8 as surrogates, which no output may hold."""
+    mended = {_without_surrogates(key): _without_surrogates(value) for key, value in tags.items()}
     tags.clear()
     tags.update(mended)
 
 
-def _as_text(text: str) -> str:
-    return text.encode(errors="surrogateescape").decode(errors="replace")
+def _without_surrogates(text: str) -> str:
+    return as_text(text.encode(errors="surrogateescape"))

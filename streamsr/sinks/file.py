@@ -54,6 +54,8 @@ def open_file_sink(
     if encoding.bitrate is not None and not _is_video_file(target):
         raise UsageError("--bitrate needs a compressed video, such as .mp4 or .mkv.")
     sink: OutputFile
+    if info.picture and not picture_format(path) and (captions := info.picture.captions):
+        log.warning("left out the %s of %s: only a picture can hold that.", " and ".join(captions), info.name)
     if target == "-" or path.suffix.lower() == ".y4m":
         if encoding.codec or encoding.crf is not None or encoding.options:
             raise UsageError("y4m is not compressed, so it takes no codec, crf or encoder option.")

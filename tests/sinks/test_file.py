@@ -216,6 +216,30 @@ for name in sys.argv[2:]:
 
 
 @posix_only
+def test_a_disk_that_fills_at_any_point_leaves_no_output_of_any_format(clip, tmp_path):
+    Image.effect_noise((48, 32), 60).convert("RGB").save(picture := tmp_path / "in.png")
+    code = """import os, resource
+for source, name in zip(sys.argv[1::2], sys.argv[2::2]):
+    unlimited = resource.getrlimit(resource.RLIMIT_FSIZE)
+    whole = copy(source, name)
+    size = os.path.getsize(whole / "000001.png" if whole.is_dir() else whole)
+    whole.rename(f"{whole}.whole")
+    for limit in (size // 3, size - 30):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (limit, unlimited[1]))
+        try: copy(source, name)
+        except OSError as error: print(error, os.path.exists(name))
+    resource.setrlimit(resource.RLIMIT_FSIZE, unlimited)"""
+    jobs = [(picture, tmp_path / f"a{s}") for s in (".jpg", ".bmp", ".png", ".tif", ".webp", ".gif", "")]
+    jobs += [(clip, tmp_path / f"b.{s}") for s in "mp4 mov mkv webm ts avi y4m gif png webp".split()]  # noqa: SIM905
+    arguments = [path for job in jobs for path in job]
+    output, errors = python(code, *arguments, stdout=subprocess.PIPE, text=True).communicate()
+    assert output.splitlines() == [
+        f"cannot write {name}: File too large. False" for _, name in jobs for _ in "12"
+    ]
+    assert "Traceback" not in errors
+
+
+@posix_only
 def test_a_recording_survives_being_killed(tmp_path):
     source = make(tmp_path / "in.mkv", "-f lavfi -i testsrc2=s=64x48:r=25:d=4")
     code = """

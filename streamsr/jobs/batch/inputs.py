@@ -22,7 +22,7 @@ _VIDEO_SUFFIXES = (
     ".3g2 .3gp .asf .avi .divx .dv .f4v .flv .h264 .hevc .m2ts .m2v .m4v .mkv .mov .mp4 .mpeg .mpg .mts .mxf "
     ".nut .ogv .rm .rmvb .ts .vob .webm .wmv .y4m"
 )
-_PICTURE_SUFFIXES = (".heic", ".heif", ".ico")  # FFmpeg reads parts of these as a video.
+_PICTURE_SUFFIXES = (".ico",)  # FFmpeg reads parts of these as a video.
 _KEPT_SUFFIXES = (".mp4", ".m4v", ".mov", ".mkv", ".webm")
 _OUR_WORK = re.compile(r".*\.unfinished(-\d+)?(\.\w+)?|.*\.resume")
 

@@ -3,28 +3,22 @@
 import logging
 from collections.abc import Callable
 from contextlib import closing, suppress
-from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
-
-import av
-import cv2
-import numpy as np
 
 from streamsr.atomic import give_final_name
 from streamsr.errors import StreamSRError, UsageError
 from streamsr.limits import check_output_size
-from streamsr.media.alpha import has_alpha
-from streamsr.media.colour import FULL
-from streamsr.media.filter_chain import CAREFUL_SCALING, FilterChain, conversion
 from streamsr.media.geometry import output_pixel_aspect
-from streamsr.media.picture_info import TOO_SHORT_DELAY, PictureInfo
+from streamsr.media.picture_info import TOO_SHORT_DELAY
 from streamsr.media.source_info import SourceInfo
 from streamsr.settings import Encoding
 from streamsr.sinks.picture.formats import PictureFormat
 from streamsr.sinks.picture.gif import AnimatedGif, write_gif
+from streamsr.sinks.picture.pixels import PixelConverter
 from streamsr.sinks.picture.png import AnimatedPng, write_png
 from streamsr.sinks.picture.stills import write_bmp, write_jpeg, write_tiff
+from streamsr.sinks.picture.tags import held_tags, needs_srgb
 from streamsr.sinks.picture.webp import AnimatedWebp, write_webp
 from streamsr.sinks.picture.writer import AnimationWriter, Pixels, Target
 from streamsr.sinks.sink import Delivery
@@ -46,8 +40,6 @@ _ANIMATIONS: dict[str, Callable[[Target, Pixels], AnimationWriter]] = {
     "GIF": AnimatedGif,
     "WebP": AnimatedWebp,
 }
-_HDR_TRANSFERS = (16, 18)
-_SRGB_GAMMAS = range(45000, 46000)  # As PNG stores them.
 
 
 class PictureFileSink:
@@ -71,11 +63,11 @@ class PictureFileSink:
         quality = _quality(kind, encoding)
         if "animation" not in kind.holds and (info.live or (info.frames or 1) > 1):
             raise _not_animated(kind, info)
-        picture = _what_is_held(info.picture or PictureInfo(is_deep=bits > 8), kind, info.name)
+        picture = held_tags(info, kind, self.size, bits=bits)
         with writing(path):
             self._unfinished = claim_unfinished(path, unfinished)
             self._target = Target(self._unfinished.open("wb"), picture, quality)
-        self._to_rgb: FilterChain[av.VideoFrame] | None = None
+        self._pixels = PixelConverter(info, picture, self.size, to_srgb=needs_srgb(info, kind))
         self._animation: AnimationWriter | None = None
         # A frame waits for the next, which tells its delay. Times are milliseconds from the first frame.
         self._waiting: Pixels | None = None
@@ -150,26 +142,6 @@ class PictureFileSink:
         step = self._kind.delay_step
         return round((time - self._start) * 1000 / step) * step
 
-    def _pixels(self, frame: av.VideoFrame) -> Pixels:
-        if self._to_rgb is None:
-            if frame.color_trc in _HDR_TRANSFERS:
-                log.warning("left out the HDR tags of %s, so it will look pale.", self._info.name)
-            self._to_rgb = FilterChain(frame, self._steps(frame))
-        (converted,) = self._to_rgb.push(frame)
-        picture = self._target.picture
-        channels = ([1] if picture.is_grey else [0, 1, 2]) + [3] * has_alpha(frame.format)
-        pixels: Pixels = converted.to_ndarray()
-        if pixels.dtype != np.uint8 and not picture.is_deep:
-            pixels = cv2.convertScaleAbs(pixels, alpha=1 / 257)  # It rounds, and needs no wider copy.
-        return pixels.take(channels, axis=2)
-
-    def _steps(self, frame: av.VideoFrame) -> list[str]:
-        is_square = (frame.width, frame.height) == self.size
-        steps = [] if is_square else ["scale={}:{}:{}".format(*self.size, CAREFUL_SCALING)]
-        # Swscale would dither deep video on its way to 8 bits.
-        pixels = "rgba64le" if frame.format.components[0].bits > 8 else "rgba"
-        return steps + conversion(pixels, 0, FULL, self._info.chroma_siting)
-
 
 def _not_animated(kind: PictureFormat, info: SourceInfo) -> UsageError:
     return UsageError(
@@ -196,25 +168,3 @@ def _quality(kind: PictureFormat, encoding: Encoding) -> int | None:
     if given is not None and given not in map(str, range(1, 101)):
         raise UsageError(f"{kind.title} takes a quality from 1 to 100, not {given!r}.")
     return None if given is None else int(given)
-
-
-def _what_is_held(picture: PictureInfo, kind: PictureFormat, name: str) -> PictureInfo:
-    """Warns of the rest."""
-    held = replace(
-        picture,
-        is_grey=picture.is_grey and "grey" in kind.holds,
-        is_deep=picture.is_deep and "16 bits" in kind.holds,
-        profile=picture.profile if "grey" in kind.holds or not picture.is_grey else b"",
-        exif=picture.exif if "EXIF" in kind.holds else b"",
-    )
-    colour = {} if kind.title == "PNG" or picture.profile else picture.png_colour
-    has_gamma = b"gAMA" in colour and int.from_bytes(colour[b"gAMA"]) not in _SRGB_GAMMAS
-    losses = {
-        "the depth beyond 8 bits": picture.is_deep != held.is_deep,
-        "the grey colour profile": picture.profile != held.profile,
-        "the EXIF tags": picture.exif != held.exif,
-        "the gamma and colour tags": has_gamma or b"cICP" in colour,
-    }
-    for title in (title for title, is_lost in losses.items() if is_lost):
-        log.warning("left out %s of %s: %s cannot hold that.", title, name, kind.title)
-    return held

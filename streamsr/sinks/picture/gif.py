@@ -34,6 +34,9 @@ class AnimatedGif:
         if plays != 1:
             repeats = min(max(0, plays - 1), _LARGEST)
             self._file.write(b"!\xff\x0bNETSCAPE2.0\x03\x01" + struct.pack("<HB", repeats, 0))
+        if comment := target.picture.comment:
+            blocks = (comment[at : at + 255] for at in range(0, len(comment), 255))
+            self._file.write(b"!\xfe" + b"".join(bytes([len(block)]) + block for block in blocks) + b"\0")
 
     def add(self, pixels: Pixels, milliseconds: int) -> None:
         colour, has_alpha = pixels[..., :3], pixels.shape[2] == 4

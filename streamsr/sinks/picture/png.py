@@ -9,14 +9,17 @@ from typing import cast
 import av
 import numpy as np
 
-from streamsr.media.png_chunks import SIGNATURE, chunk, read_chunks
+from streamsr.media.png_chunks import SIGNATURE, XMP_KEYWORD, chunk, read_chunks
 from streamsr.media.pyav import open_codec
+from streamsr.media.text import as_text
 from streamsr.sinks.picture.writer import Pixels, Target, changed_region
 
 # By the bytes in a sample, and then the channels.
 _FORMATS = {1: ("gray", "ya8", "rgb24", "rgba"), 2: ("gray16be", "ya16be", "rgb48be", "rgba64be")}
 _COLOUR_TYPES = (0, 4, 2, 6)
 _LARGEST = 0xFFFF  # Of the two numbers that make a delay.
+_INCHES_PER_METRE = 1 / 0.0254
+_PLAIN_TEXT = bytes(4)  # After the keyword of an iTXt chunk: it has no compression, language or translation.
 
 
 def write_png(target: Target, pixels: Pixels) -> None:
@@ -69,7 +72,13 @@ def _header(target: Target, pixels: Pixels) -> bytes:
         **picture.png_colour,
         b"eXIf": picture.exif,
     }
-    return SIGNATURE + b"".join(chunk(name, data) for name, data in chunks.items() if data)
+    if picture.density:
+        chunks[b"pHYs"] = struct.pack(">2IB", *(round(dpi * _INCHES_PER_METRE) for dpi in picture.density), 1)
+    texts = {XMP_KEYWORD: picture.xmp, b"Comment\0": as_text(picture.comment).encode()}
+    named = [(b"iTXt", keyword + _PLAIN_TEXT + text) for keyword, text in texts.items() if text]
+    return SIGNATURE + b"".join(
+        chunk(name, data) for name, data in (*chunks.items(), *named, *picture.png_text) if data
+    )
 
 
 def _compressed(pixels: Pixels) -> bytes:

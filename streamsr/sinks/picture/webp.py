@@ -6,18 +6,19 @@ from typing import Any
 
 from PIL import Image
 
+from streamsr.media.images import save_image
 from streamsr.sinks.picture.writer import Pixels, Target, changed_region
 
 _QUALITY = 90
-_HAS_PROFILE, _HAS_ALPHA, _HAS_EXIF, _IS_ANIMATED = 0x20, 0x10, 0x08, 0x02
+_HAS_PROFILE, _HAS_ALPHA, _HAS_EXIF, _HAS_XMP, _IS_ANIMATED = 0x20, 0x10, 0x08, 0x04, 0x02
 _REPLACES = b"\2"  # The frame is not blended with what lies under it.
 _HEADER_BYTES = 12
 _LONGEST_DELAY, _MOST_PLAYS = 0xFFFFFF, 0xFFFF
 
 
 def write_webp(target: Target, pixels: Pixels) -> None:
-    tags = {"icc_profile": target.picture.profile, "exif": target.picture.exif}
-    Image.fromarray(pixels).save(target.file, "WEBP", **_compression(target), **tags)
+    tags = {"icc_profile": target.picture.profile, "exif": target.picture.exif, "xmp": target.picture.xmp}
+    save_image(Image.fromarray(pixels), target.file, "WEBP", **_compression(target), **tags)
 
 
 class AnimatedWebp:
@@ -27,6 +28,7 @@ class AnimatedWebp:
         (height, width, channels), profile = like.shape, target.picture.profile
         flags = _IS_ANIMATED | _HAS_ALPHA * (channels == 4)
         flags |= _HAS_PROFILE * bool(profile) | _HAS_EXIF * bool(target.picture.exif)
+        flags |= _HAS_XMP * bool(target.picture.xmp)
         self._file.write(b"RIFF\0\0\0\0WEBP")
         self._write(b"VP8X", flags.to_bytes(4, "little") + _triples(width - 1, height - 1))
         self._write(b"ICCP", profile)
@@ -46,6 +48,7 @@ class AnimatedWebp:
 
     def finish(self) -> None:
         self._write(b"EXIF", self._picture.exif)
+        self._write(b"XMP ", self._picture.xmp)
         length = self._file.tell() - 8
         self._file.seek(4)
         self._file.write(length.to_bytes(4, "little"))

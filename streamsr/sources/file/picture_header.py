@@ -1,36 +1,51 @@
 """Recognizes pictures and animations, and reads what they say of themselves."""
 
-import warnings
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from streamsr.media.heif.items import is_heif
 from streamsr.media.picture_info import PictureInfo
 from streamsr.media.png_chunks import read_chunks
+from streamsr.media.srgb import differs_from_srgb
+from streamsr.sources.file.gif import condition_of
 
 if TYPE_CHECKING:
     from PIL import Image
 
+JPEG_END = b"\xff\xd9"
+
 _FORMATS = ("PNG", "JPEG", "GIF", "WEBP", "TIFF", "BMP")
 _SUFFIXES = (".apng", ".avif", ".bmp", ".gif", ".jfif", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
-_ORIENTATION, _EXIF_IFD, _PIXEL_DIMENSIONS, _BITS_PER_SAMPLE = 0x0112, 0x8769, (0xA002, 0xA003), 258
-_GIF_PADDING = 256  # Bytes that may follow the end of a GIF.
-_PNG_COLOUR = (b"cICP", b"sRGB", b"gAMA", b"cHRM")
+_BITS_PER_SAMPLE = 258
+_PNG_COLOUR, _PNG_TEXT = (b"cICP", b"sRGB", b"gAMA", b"cHRM"), (b"tEXt", b"zTXt", b"iTXt")
+# What a JPEG may hold that no output keeps, by the signs of it in its header.
+_JPEG_EXTRAS = {
+    "the HDR gain map": (b"hdrgm:Version", b"urn:iso:std:iso:ts:21496:-1"),
+    "the motion photo's video": (b'MotionPhoto="1"', b'MicroVideo="1"'),
+    "the extended XMP": (b"http://ns.adobe.com/xmp/extension/",),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class PictureHeader:
     info: PictureInfo
-    format: str  # Pillow's name.
-    orientation: int  # As in EXIF.
-    is_cmyk: bool
-    pages: int  # Of a TIFF file.
-    lacks_end: bool  # FFmpeg does not always tell of a truncated GIF or PNG.
+    format: str  # Pillow's name, or HEIF.
+    orientation: int = 1  # As in EXIF.
+    is_cmyk: bool = False
+    is_wide_grey: bool = False  # Of 32-bit integers or floats.
+    pages: int = 1  # Of a TIFF or HEIF file.
+    frames: int = 0  # As an animated PNG states.
+    lacks_end: bool = False  # Decoders do not always tell of a truncated file,
+    is_damaged: bool = False  # nor of a damaged GIF.
+    extras: tuple[str, ...] = ()  # The names of its parts that are not read.
 
 
 def read_header(path: Path) -> PictureHeader | None:
     """None if the file is no picture. One past the size limits is refused before it is decoded."""
+    if is_heif(path):
+        return _heif_header(path)
     if not _may_be_picture(path):
         return None
     from PIL import Image
@@ -51,39 +66,67 @@ def _may_be_picture(path: Path) -> bool:
     return False
 
 
+def _heif_header(path: Path) -> PictureHeader:
+    from PIL import Image
+
+    from streamsr.media.heif.photo import Photo
+    from streamsr.sources.file.picture_tags import with_tags
+
+    photo, carrier = Photo(path), Image.Image()
+    is_tagged = not photo.profile and differs_from_srgb(photo.primaries, photo.transfer)
+    info = PictureInfo(
+        is_grey=photo.is_grey,
+        is_deep=photo.is_deep,
+        profile=photo.profile,
+        png_colour={b"cICP": bytes([photo.primaries, photo.transfer, 0, 1])} if is_tagged else {},
+        iptc=photo.iptc,
+    )
+    carrier.info.update(exif=photo.exif, xmp=photo.xmp)
+    extras = ("the HDR gain map",) * photo.has_gain_map
+    return PictureHeader(info=with_tags(info, carrier)[0], format="HEIF", pages=photo.pages, extras=extras)
+
+
 def _header_of(image: "Image.Image", path: Path) -> PictureHeader:
+    from streamsr.sources.file.picture_tags import with_tags
+
     kind, plays = str(image.format), image.info.get("loop", 0)
-    if kind == "GIF":  # It counts the repeats.
-        plays = 1 if "loop" not in image.info else plays and plays + 1
-    chunks, lacks_end = {}, kind == "GIF" and _lacks_gif_trailer(path)
     bits = max(getattr(image, "tag_v2", {}).get(_BITS_PER_SAMPLE, [8]))
     is_grey = image.mode in ("1", "L", "LA", "F") or image.mode.startswith("I")
-    if kind == "PNG":
+    chunks, condition = [], "whole"
+    if kind == "GIF":
+        plays = 1 if "loop" not in image.info else plays and plays + 1  # It counts the repeats.
+        condition = condition_of(path.read_bytes())
+    elif kind == "PNG":
         with path.open("rb") as file:
-            chunks = dict(read_chunks(file, (b"IHDR", b"IEND", *_PNG_COLOUR)))
-        bits, colour_type = chunks.pop(b"IHDR")[8:10]
-        lacks_end = chunks.pop(b"IEND", None) is None
+            chunks = list(read_chunks(file, (b"IHDR", b"IEND", *_PNG_COLOUR, *_PNG_TEXT)))
+        bits, colour_type = dict(chunks)[b"IHDR"][8:10]
+        condition = "whole" if b"IEND" in dict(chunks) else "truncated"
         is_grey = not colour_type & 2
-    orientation, exif = _exif_of(image)
+    elif kind in ("JPEG", "MPO") and (rest := getattr(image, "fp", None)):  # It stands at the pixels.
+        condition = "whole" if JPEG_END in rest.read() else "truncated"
     info = PictureInfo(
         # The further frames of a JPEG are previews or gain maps.
-        is_animated=kind not in ("MPO", "TIFF") and _is_animated(image),
+        is_animated=kind not in ("MPO", "TIFF") and (condition == "damaged" or _is_animated(image)),
         plays=plays,
         is_grey=is_grey and kind != "GIF",
         is_deep=bits > 8,
         is_lossless=_is_lossless_webp(path) if kind == "WEBP" else kind not in ("JPEG", "MPO", "AVIF"),
         profile=image.info.get("icc_profile") or b"",
-        exif=exif,
-        png_colour=chunks,
+        png_colour={name: data for name, data in chunks if name in _PNG_COLOUR},
     )
-    pages = getattr(image, "n_frames", 1) if kind == "TIFF" else 1
+    info, orientation = with_tags(info, image, png_text=(each for each in chunks if each[0] in _PNG_TEXT))
+    segments = b"".join(data for _, data in getattr(image, "applist", ()))
     return PictureHeader(
         info=info,
         format=kind,
         orientation=orientation,
         is_cmyk=image.mode == "CMYK",
-        pages=pages,
-        lacks_end=lacks_end,
+        is_wide_grey=kind == "TIFF" and image.mode in ("I", "F"),
+        pages=getattr(image, "n_frames", 1) if kind == "TIFF" else 1,
+        frames=getattr(image, "n_frames", 0) - bool(image.info.get("default_image")) if kind == "PNG" else 0,
+        lacks_end=condition == "truncated",
+        is_damaged=condition == "damaged",
+        extras=tuple(name for name, signs in _JPEG_EXTRAS.items() if any(s in segments for s in signs)),
     )
 
 
@@ -92,27 +135,6 @@ def _is_animated(image: "Image.Image") -> bool:
         return getattr(image, "is_animated", False)
     except Exception:  # Pillow raises many kinds where the second frame of a GIF breaks off.
         return True
-
-
-def _exif_of(image: "Image.Image") -> tuple[int, bytes]:
-    """The orientation, and the tags that stay true of an upright, larger picture."""
-    orientation = 1
-    # Damaged tags must not cost the picture, and Pillow raises many kinds for them.
-    with suppress(Exception), warnings.catch_warnings(action="ignore"):
-        tags = image.getexif()
-        orientation = int(tags.get(_ORIENTATION, 1))
-        if image.format != "TIFF":  # Its tags say how its pixels are stored.
-            tags.pop(_ORIENTATION, None)
-            for tag in _PIXEL_DIMENSIONS if _EXIF_IFD in tags else ():
-                tags.get_ifd(_EXIF_IFD).pop(tag, None)
-            return orientation, tags.tobytes().removeprefix(b"Exif\0\0") if tags else b""
-    return orientation, b""
-
-
-def _lacks_gif_trailer(path: Path) -> bool:
-    with path.open("rb") as file:
-        file.seek(max(0, path.stat().st_size - _GIF_PADDING))
-        return b"\0;" not in file.read()
 
 
 def _is_lossless_webp(path: Path) -> bool:

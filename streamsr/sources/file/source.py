@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from dataclasses import replace
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, islice
 from typing import Self
 
 import av
@@ -67,7 +67,8 @@ class FileSource:
             if first is None:
                 path = given.path if given.can_reopen else None
                 raise undecodable(path, number=selection.stream, name=given.name)
-            opening = Opening(chain([first], decoded))
+            second = list(islice(decoded, reader.rate_is_guessed))  # One picture has no rate to guess.
+            opening = Opening(chain([first], second, decoded))
             self._normalizer = Normalizer(
                 first,
                 name=given.name,
@@ -83,9 +84,7 @@ class FileSource:
             self.start = _opening_time(start, frame_time(self.first_frame), selection)
             info = self._normalizer.info
             count = _estimate_frames(reader, info.rate, self._normalizer.stored_rate, selection)
-            self.info = replace(
-                info, picture=reader.picture, frames=count, rate_is_guessed=reader.rate_is_guessed
-            )
+            self.info = replace(info, picture=reader.picture, frames=count, rate_is_guessed=bool(second))
             self._opened = opened.pop_all()
 
     @property

@@ -125,3 +125,13 @@ def test_memory_does_not_grow_with_the_frames(tmp_path, kind):
     if kind != "webp":  # FFmpeg is a second reader for those that it knows.
         with av.open(tmp_path / f"b.{kind}") as container:
             assert len(list(container.decode())) == 50
+
+
+@pytest.mark.parametrize(("name", "share"), [("a.gif", 0.3), ("a.gif", 0.6), ("a.apng", 0.5)])
+def test_a_zeroed_sector_is_named_and_costs_a_gif_only_the_frames_in_it(tmp_path, caplog, name, share):
+    data = bytearray((source := make(tmp_path / name, f"{PATTERN} -vf noise=alls=20:allf=t")).read_bytes())
+    assert len(read(source)[1]) == 25 and not caplog.messages
+    data[int(share * len(data)) : int(share * len(data)) + 512] = bytes(512)
+    source.write_bytes(data)
+    assert len(read(source)[1]) >= (22 if name == "a.gif" else 8)
+    assert f"{name} is " in caplog.text

@@ -188,3 +188,36 @@ def test_a_batch_keeps_the_kinds_and_its_encoder_settings_are_for_video(tmp_path
     assert names(tmp_path / "out") == ["a.png", animation]
     assert played(tmp_path / "out" / "a.png")[0][0][0, 0, 3] == 0
     assert len(decode(tmp_path / "out" / animation)) == 2
+
+
+@pytest.mark.parametrize("progressive", [False, True])
+@pytest.mark.parametrize("missing", [1, 2, 12])
+def test_a_jpeg_that_lacks_its_last_bytes_is_read_with_a_warning(tmp_path, caplog, missing, progressive):
+    source = save(tmp_path / "a.jpg", PATCHES, quality=100, progressive=progressive)
+    source.write_bytes(source.read_bytes()[:-missing])
+    assert abs(centres(played(upscale(source))[0][0]) - COLOURS)[0].max() <= 4
+    assert ["a.jpg is truncated" in message for message in caplog.messages] == [True]
+
+
+@pytest.mark.parametrize(
+    ("sample", "white"), [(np.float32, 1), (np.float32, 255), (np.int32, 65535), (np.int32, 2**31 - 1)]
+)
+def test_a_grey_tiff_of_32_bits_is_read(tmp_path, caplog, sample, white):
+    shares = np.array([[0.1, 0.5, 0.9]])
+    source = save(tmp_path / "a.tif", (shares * white).astype(sample).repeat(16, 0).repeat(16, 1))
+    made = cv2.imread(str(upscale(source)), cv2.IMREAD_UNCHANGED)
+    assert made[16::32, 16::32] / 65535 == pytest.approx(shares, abs=0.001)
+    assert "reduced to 16 bits" in caplog.text
+
+
+@pytest.mark.parametrize("suffix", ["tga", "ppm"])
+def test_one_picture_gets_no_warning_of_a_frame_rate(tmp_path, caplog, suffix):
+    upscale(save(tmp_path / f"a.{suffix}", PATCHES))
+    assert not caplog.messages
+
+
+def test_a_large_picture_has_no_seam_between_its_bands(tmp_path):
+    ramp = np.arange(800)[:, None, None] * np.array([80, 40, 20]) + np.zeros((1, 500, 1))
+    cv2.imwrite(str(tmp_path / "a.png"), ramp.astype(np.uint16))
+    made = cv2.imread(str(upscale(tmp_path / "a.png")), cv2.IMREAD_UNCHANGED)
+    assert abs(made[8:-8, 500] - (np.arange(8, 1592)[:, None] / 2 - 0.25) * [80, 40, 20]).max() < 32
