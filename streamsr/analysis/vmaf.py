@@ -1,16 +1,16 @@
 """VMAF and VMAF-NEG, by FFmpeg's libvmaf filter. NEG gives no credit for contrast that the original lacks."""
 
 import gc
-import json
-import tempfile
+import re
 from contextlib import suppress
 from fractions import Fraction
-from pathlib import Path
 from typing import NamedTuple
 
 import av
 import av.filter
+import av.logging
 
+from streamsr.media.ffmpeg_log import ffmpeg_log
 from streamsr.media.planes import planes_of
 
 _MODELS = "version=vmaf_v0.6.1:name=vmaf|version=vmaf_v0.6.1neg:name=neg"
@@ -19,6 +19,7 @@ _SMALLEST_SIDE = 48
 # Of frames with n times these pixels, every nth is scored, so that the time stays about the same.
 _PIXELS_OF_EVERY_FRAME = 1280 * 720 // 2
 _TICK = Fraction(1, 25)
+_LOGGED_MEAN = re.compile(r"VMAF score: (\S+)")
 
 
 class Vmaf(NamedTuple):
@@ -34,14 +35,11 @@ class VmafMeter:
     """Gathers one video's scores, from frames like `sample`. It must be finished."""
 
     def __init__(self, sample: av.VideoFrame) -> None:
-        self._folder = tempfile.TemporaryDirectory(prefix="streamsr-")
-        self._log, self._count = Path(self._folder.name, "vmaf.json"), 0
+        self._count = 0
         graph = av.filter.Graph()
         graph.threads = 1
         every = max(1, sample.width * sample.height // _PIXELS_OF_EVERY_FRAME)
-        meter = graph.add(
-            "libvmaf", model=_MODELS, log_fmt="json", log_path=str(self._log), n_subsample=str(every)
-        )
+        meter = graph.add("libvmaf", model=_MODELS, n_subsample=str(every))
         inputs = [
             graph.add_buffer(width=sample.width, height=sample.height, format=sample.format, time_base=_TICK)
             for _ in range(2)
@@ -60,15 +58,16 @@ class VmafMeter:
 
     def finish(self) -> Vmaf | None:
         """The means, or None if there were no frames."""
-        with self._folder:
-            self._push(None, None)
-            # The scores are written only when the graph is freed, and its parts refer to each other.
+        self._push(None, None)
+        gc.collect()  # A meter that was abandoned would log its scores too.
+        # The filter logs each model's mean. libvmaf's own log file would do, but on Windows it cannot be
+        # opened in a folder whose name is not ASCII.
+        with ffmpeg_log(av.logging.INFO) as logged:
+            # It logs only when the graph is freed, whose parts refer to each other.
             del self._graph, self._inputs, self._sink
             gc.collect()
-            if not self._count:
-                return None
-            pooled = json.loads(self._log.read_bytes())["pooled_metrics"]
-        return Vmaf(pooled["vmaf"]["mean"], pooled["neg"]["mean"])
+        means = _LOGGED_MEAN.findall("".join(text for *_, text in logged))
+        return Vmaf(*map(float, means)) if self._count else None
 
     def _push(self, *frames: av.VideoFrame | None) -> None:
         for each, frame in zip(self._inputs, frames, strict=True):
