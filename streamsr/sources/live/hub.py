@@ -1,7 +1,6 @@
 """The hub of imagezmq's REQ/REP mode: it answers every sender at once, and keeps the frames of one."""
 
 import logging
-import reprlib
 import time
 from contextlib import ExitStack
 
@@ -13,14 +12,12 @@ from streamsr.net import wire
 from streamsr.net.binding import BindError, bind
 from streamsr.net.endpoints import Address, parse_address, parse_endpoint
 from streamsr.sources.live.inbox import POLL_SECONDS, Inbox
+from streamsr.sources.live.senders import Senders
 
 log = logging.getLogger(__name__)
 
 # The largest frame that can be upscaled, in BGRA. A sender of more is disconnected before it is read.
 _MAX_PART_BYTES = MAX_INPUT_LONG_SIDE * MAX_INPUT_SHORT_SIDE * 4
-# After this many seconds of silence, another connection of the same name is the sender, restarted.
-_HANDOVER_SECONDS = 1.0
-_MOST_NAMES = 10
 # How long closing waits for the last answers to leave.
 _LINGER_MS = 100
 
@@ -36,10 +33,7 @@ class Hub(Inbox):
                 "To take senders on other machines, give this one's IP address, or * for all of them."
             )
         super().__init__(endpoint, check_size=check_input_size)
-        self._sender = sender
-        self._connection: bytes | None = None
-        self._last_heard = 0.0
-        self._others: list[str] = []
+        self._senders = Senders(sender)
         with ExitStack() as resources:
             # ROUTER is REP that also tells the connections apart.
             self._socket = resources.enter_context(resources.enter_context(zmq.Context()).socket(zmq.ROUTER))
@@ -70,25 +64,8 @@ class Hub(Inbox):
         except wire.MalformedError as error:
             self._skip(error)
             return
-        if self._is_followed(str(message.header.get("msg")), bytes(parts[0])):
+        if self._senders.is_followed(bytes(parts[0]), str(message.header.get("msg")), time.monotonic()):
+            self._fault = None
             self._keep(message)
-
-    def _is_followed(self, name: str, connection: bytes) -> bool:
-        now = time.monotonic()
-        if self._sender is None:
-            self._sender = name
-            log.info("following the sender %s.", reprlib.repr(name))
-        # Senders often share a name: every Raspberry Pi starts out as raspberrypi.
-        is_taken = self._connection not in (None, connection) and now - self._last_heard < _HANDOVER_SECONDS
-        if name == self._sender and not is_taken:
-            self._connection, self._last_heard, self._fault = connection, now, None
-            return True
-        if name != self._sender:
-            self._note_other(reprlib.repr(name))
-        return False
-
-    def _note_other(self, shown: str) -> None:
-        if shown not in self._others and len(self._others) < _MOST_NAMES:
-            self._others.append(shown)
-            log.info("ignoring the sender %s. Pass --sender to follow it.", shown)
-        self._fault = f"{reprlib.repr(self._sender)} is silent. Others that sent: {', '.join(self._others)}"
+        else:
+            self._fault = self._senders.explain_silence()

@@ -43,14 +43,22 @@ def test_it_answers_every_sender_and_follows_the_named_one_or_the_first(named, f
             assert level(hub) == followed
 
 
+def test_a_sender_whose_text_changes_is_followed_by_its_connection():
+    with closing(Hub(ANY_PORT, sender=None)) as hub, sender(hub.endpoint) as a, sender(hub.endpoint) as b:
+        for index in range(5):
+            a.send_image(f"cam {index}", grey(index))
+            b.send_image(f"cam {index}", grey(200))
+            assert level(hub) == index
+
+
 def test_a_namesake_takes_over_only_once_the_first_is_silent(monkeypatch):
-    monkeypatch.setattr("streamsr.sources.live.hub._HANDOVER_SECONDS", PATIENCE)
+    monkeypatch.setattr("streamsr.sources.live.senders._HANDOVER_SECONDS", PATIENCE)
     with closing(Hub(ANY_PORT, sender=None)) as hub, sender(hub.endpoint) as a, sender(hub.endpoint) as b:
         a.send_image("raspberrypi", grey(10))
         b.send_image("raspberrypi", grey(20))
         b.send_image("raspberrypi", grey(20))
         assert level(hub) == 10
-        monkeypatch.setattr("streamsr.sources.live.hub._HANDOVER_SECONDS", 0)
+        monkeypatch.setattr("streamsr.sources.live.senders._HANDOVER_SECONDS", 0)
         b.send_image("raspberrypi", grey(20))
         assert level(hub) == 20
 
