@@ -10,6 +10,8 @@
 // MOCK_FOLDER              holds empty files video0 and video1, listed in place of /dev, and a WxH.jpg for each size
 // MOCK_WIDTH, MOCK_HEIGHT  the size that the last program left it in (320x240)
 // MOCK_PLANAR=1            its raw format is YU12 instead of YUYV
+// MOCK_Y, MOCK_U, MOCK_V   the colour of its YUYV frames, in place of a grey that counts them
+// MOCK_COLORSPACE, MOCK_YCBCR_ENC, MOCK_QUANTIZATION  what its driver says of that colour (0, the default)
 // MOCK_JPEG_WIDTH=N        its Motion JPEG is at most N wide, at 16:9; with 0 it has none
 // MOCK_DAMAGE=N            frame N is damaged on its way, and comes with the error flag
 // MOCK_UNPLUG=N            it is unplugged after N frames
@@ -100,6 +102,9 @@ static int dequeue(int fd, struct v4l2_buffer *buffer) {
         if (!picture) return fail(EIO);
         buffer->bytesused = fread(pixels, 1, size, picture);
         fclose(picture);
+    } else if (getenv("MOCK_Y")) {
+        char pair[] = {setting("MOCK_Y", 0), setting("MOCK_U", 0), setting("MOCK_Y", 0), setting("MOCK_V", 0)};
+        for (buffer->bytesused = 0; buffer->bytesused < size; buffer->bytesused += 4) memcpy(pixels + buffer->bytesused, pair, 4);
     } else {
         memset(pixels, 100 + frames % 50, buffer->bytesused = size);
     }
@@ -155,6 +160,8 @@ int ioctl(int fd, unsigned long request, ...) {
         // fall through
     case VIDIOC_G_FMT:
         pix->width = width, pix->height = height, pix->pixelformat = format, pix->field = V4L2_FIELD_NONE;
+        pix->colorspace = setting("MOCK_COLORSPACE", 0), pix->ycbcr_enc = setting("MOCK_YCBCR_ENC", 0);
+        pix->quantization = setting("MOCK_QUANTIZATION", 0);
         return 0;
     case VIDIOC_S_PARM:
         rate = timing->timeperframe.denominator / timing->timeperframe.numerator;

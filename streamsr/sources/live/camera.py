@@ -1,11 +1,8 @@
 """Lists the machine's cameras, and finds the one that the user names."""
 
-import os
 import re
-import struct
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 
 import av
@@ -13,11 +10,10 @@ import av.logging
 from av.device import DeviceInfo
 
 from streamsr.errors import InputError
+from streamsr.media.ffmpeg_log import ffmpeg_log
 from streamsr.media.pyav import open_input
+from streamsr.sources.live.v4l2 import captures
 
-# From linux/videodev2.h: struct v4l2_capability, read for its `capabilities` and `device_caps`.
-_VIDIOC_QUERYCAP, _CAPABILITY = 0x80685600, struct.Struct("84xII12x")
-_CAP_CAPTURE, _CAP_CAPTURE_MPLANE, _CAP_DEVICE_CAPS = 0x1, 0x1000, 0x80000000
 _DSHOW_ENTRY = re.compile(r'^"(.*)" \((.*)\)\n +Alternative name "(.*)"$', re.MULTILINE)
 
 
@@ -69,25 +65,13 @@ def not_found(source: str) -> InputError:
     return InputError(f"{source} was not found. {way_out}")
 
 
-@contextmanager
-def ffmpeg_log(level: int) -> Iterator[list[tuple[int, str, str]]]:
-    """Collect what FFmpeg logs on any thread, down to this level."""
-    before = av.logging.get_level()
-    av.logging.set_level(level)
-    try:
-        with av.logging.Capture(local=False) as logged:
-            yield logged
-    finally:
-        av.logging.set_level(before)
-
-
 def _video_devices(driver: str) -> list[DeviceInfo]:
     try:
         found = av.enumerate_input_devices(driver)
     except (av.FFmpegError, ValueError):
         found = _logged_dshow_devices() if driver == "dshow" else []
     # Video4Linux does not fill in the media types.
-    return [d for d in found if (_captures(d.name) if driver == "v4l2" else "video" in d.media_types)]
+    return [d for d in found if (captures(d.name) if driver == "v4l2" else "video" in d.media_types)]
 
 
 def _logged_dshow_devices() -> list[DeviceInfo]:
@@ -96,24 +80,6 @@ def _logged_dshow_devices() -> list[DeviceInfo]:
         open_input("dummy", {"list_devices": "true"}, format="dshow").close()
     entries = _DSHOW_ENTRY.findall("".join(text for *_, text in logged))
     return [DeviceInfo(device, name, False, kinds.split(", ")) for name, kinds, device in entries]
-
-
-def _captures(node: str) -> bool:
-    """FFmpeg goes by what the whole camera can do, and so lists a UVC camera's metadata node too."""
-    if sys.platform == "win32":
-        return True
-    import fcntl
-
-    try:
-        descriptor = os.open(node, os.O_RDWR | os.O_NONBLOCK)
-        try:
-            answer = fcntl.ioctl(descriptor, _VIDIOC_QUERYCAP, bytes(_CAPABILITY.size))
-        finally:
-            os.close(descriptor)
-    except OSError:
-        return True  # Opening it as a camera will name the cause.
-    whole, own = _CAPABILITY.unpack(answer)
-    return bool((own if whole & _CAP_DEVICE_CAPS else whole) & (_CAP_CAPTURE | _CAP_CAPTURE_MPLANE))
 
 
 def _choices(cameras: list[Camera]) -> str:

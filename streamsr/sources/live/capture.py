@@ -3,7 +3,7 @@
 import errno
 import logging
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import NoReturn
 
@@ -12,20 +12,18 @@ import av.logging
 from av.container import InputContainer
 
 from streamsr.errors import InputError
+from streamsr.media.ffmpeg_log import ffmpeg_log
 from streamsr.media.pyav import open_input
 from streamsr.settings import Access, Selection
-from streamsr.sources.live.camera import Camera, ffmpeg_log, not_found
+from streamsr.sources.live.camera import Camera, not_found
 from streamsr.sources.live.connection import Outage, interruptibly, reason_for
 from streamsr.sources.live.device import DeviceConnection
+from streamsr.sources.live.modes import FULL_RATE, RATE_TOLERANCE, Mode, modes_to_try
 from streamsr.sources.live.source import LiveSource
+from streamsr.sources.live.v4l2 import matrix_and_range
 
 log = logging.getLogger(__name__)
 
-# A webcam's full frame rate. AVFoundation would ask for 29.97, which few cameras have.
-_FULL_RATE = Fraction(30)
-# Rates this close count as the same, as 29.97 and 30 do.
-_RATE_TOLERANCE = 0.02
-_CODEC_NAMES = {"rawvideo": "raw video", "mjpeg": "Motion JPEG"}
 _PERMISSION_HINTS = {
     "v4l2": "Add your user to the `video` group, and log in again.",
     "avfoundation": "Allow your terminal under System Settings > Privacy & Security > Camera.",
@@ -45,27 +43,8 @@ _LOGGED_CAUSES = {
 }
 
 
-@dataclass(frozen=True, kw_only=True)
-class Mode:
-    """What a camera gives, or is asked for. None leaves it to the camera."""
-
-    size: tuple[int, int] | None = None
-    rate: Fraction | None = None
-    codec: str | None = None
-
-    def lacks(self, asked: "Mode") -> tuple[bool, bool]:
-        """Whether it misses the size, and the rate."""
-        misses_rate = asked.rate is not None and abs((self.rate or 0) / asked.rate - 1) >= _RATE_TOLERANCE
-        return asked.size not in (None, self.size), misses_rate
-
-    @property
-    def area(self) -> int:
-        return self.size[0] * self.size[1] if self.size else 0
-
-    def __str__(self) -> str:
-        width, height = self.size or (0, 0)
-        rate = f" at {float(self.rate):.4g} fps" if self.rate else ""
-        return f"{width}x{height}{rate}, as {_CODEC_NAMES.get(self.codec or '', self.codec)}"
+class NoSuchModeError(InputError):
+    """The camera is there, but refuses the size or the rate."""
 
 
 def open_camera(camera: Camera, *, selection: Selection, access: Access) -> LiveSource:
@@ -75,17 +54,18 @@ def open_camera(camera: Camera, *, selection: Selection, access: Access) -> Live
         raise InputError(f"{camera.source} was unplugged or switched off ({reason_for(outage.cause)}).")
 
     asked = Mode(size=access.camera_size, rate=access.camera_rate)
+    opening = _open_v4l2 if camera.driver == "v4l2" else _open_first_accepted
     try:
-        container = _open_best(camera, asked, access.timeout)
+        container, mode = opening(camera, asked, access.timeout)
     except TimeoutError as error:
         raise InputError(f"{camera.source} sent no frame: {reason_for(error)}.") from None
-    mode = _mode_of(container)
     source = LiveSource(
         DeviceConnection(container, lends_buffers=camera.driver == "v4l2"),
         name=camera.source,
         selection=selection,
         timeout=access.timeout,
         reconnect=give_up,
+        rate=mode.rate,
     )
     if any(mode.lacks(asked)):
         log.warning("%s does not have the mode asked for, and gives %s.", camera.source, mode)
@@ -97,8 +77,8 @@ def open_camera(camera: Camera, *, selection: Selection, access: Access) -> Live
 def open_arguments(camera: Camera, mode: Mode) -> tuple[str, dict[str, str]]:
     """The file name and the options that FFmpeg's device takes."""
     options = {"video_size": f"{mode.size[0]}x{mode.size[1]}"} if mode.size else {}
-    if mode.rate or camera.driver == "avfoundation":
-        options["framerate"] = str(mode.rate or _FULL_RATE)
+    if mode.rate:
+        options["framerate"] = str(mode.rate)
     if camera.driver == "avfoundation":
         return f"{camera.device}:none", options
     if camera.driver == "dshow":
@@ -120,10 +100,36 @@ def explain_failure(camera: Camera, error: Exception, logged: str) -> InputError
     if code == errno.ENOTTY:
         return InputError(f"{camera.source} is not a camera. `streamsr list` shows those that are.")
     if code == errno.EINVAL:
-        return InputError(
+        return NoSuchModeError(
             f"{camera.source} has no such video mode. Try another --camera-size or --camera-rate."
         )
     return InputError(f"cannot open {camera.source}: {reason_for(error)}.")
+
+
+def _open_first_accepted(camera: Camera, asked: Mode, timeout: float | None) -> tuple[InputContainer, Mode]:
+    """AVFoundation and DirectShow give exactly the mode that they are asked for, or fail."""
+    *preferred, last = modes_to_try(camera.driver, asked)
+
+    def attempt(mode: Mode) -> tuple[InputContainer, Mode]:
+        container = _open(camera, mode, timeout)
+        given = _mode_of(container)
+        # AVFoundation states no rate, and FFmpeg's guess can be that of its clock: a million.
+        return container, replace(given, rate=mode.rate) if camera.driver == "avfoundation" else given
+
+    for mode in preferred:
+        with suppress(NoSuchModeError):
+            return attempt(mode)
+    return attempt(last)
+
+
+def _open_v4l2(camera: Camera, asked: Mode, timeout: float | None) -> tuple[InputContainer, Mode]:
+    container = _open_best(camera, asked, timeout)
+    mode = _mode_of(container)
+    if mode.codec == "rawvideo":
+        # The decoder tags its frames with these. Untagged, 720p would be taken for BT.709.
+        decoder = container.streams.video[0].codec_context
+        decoder.colorspace, decoder.color_range = matrix_and_range(camera.device)
+    return container, mode
 
 
 def _open_best(camera: Camera, asked: Mode, timeout: float | None) -> InputContainer:
@@ -133,11 +139,11 @@ def _open_best(camera: Camera, asked: Mode, timeout: float | None) -> InputConta
     """
     container = _open(camera, asked, timeout)
     first = _mode_of(container)
-    is_slow = not asked.rate and first.rate and first.rate < _FULL_RATE * (1 - _RATE_TOLERANCE)
-    if camera.driver != "v4l2" or not (is_slow or any(first.lacks(asked))):
+    is_slow = not asked.rate and first.rate and first.rate < FULL_RATE * (1 - RATE_TOLERANCE)
+    if not (is_slow or any(first.lacks(asked))):
         return container
     container.close()
-    wanted = Mode(size=asked.size or first.size, rate=asked.rate or _FULL_RATE, codec="mjpeg")
+    wanted = Mode(size=asked.size or first.size, rate=asked.rate or FULL_RATE, codec="mjpeg")
 
     def shortfall(mode: Mode) -> tuple[tuple[bool, bool], int, Fraction]:
         rate_gap = abs((mode.rate or Fraction(0)) - (wanted.rate or 0))

@@ -38,13 +38,21 @@ class Decoded(NamedTuple):
 class LiveDecoder:
     """A connection that gives no frame for `timeout` seconds counts as lost."""
 
-    def __init__(self, *, name: str, stream: int | None, timeout: float | None, reconnect: Reconnect) -> None:
+    def __init__(
+        self,
+        *,
+        name: str,
+        stream: int | None,
+        timeout: float | None,
+        reconnect: Reconnect,
+        rate: Fraction | None,
+    ) -> None:
         self._name, self._number, self._timeout, self._reconnect = name, stream, timeout, reconnect
         self.audio = LiveAudio()
         self._interrupted = threading.Event()
         self._clock = LiveClock()
         self._last_frame: float | None = None
-        self._rate: Fraction | None = None
+        self._rate = _plausible(rate)
 
     def decode(self, connection: Connection | None) -> Generator[Decoded, None, None]:
         """The frames of this connection, which it takes over, and of those that replace it."""
@@ -73,7 +81,7 @@ class LiveDecoder:
         is_timed = kind not in _UNTIMED_FORMATS
         if self._rate is None:
             found, arrivals = (stream.guessed_rate, arrivals) if is_timed else _measure_rate(arrivals)
-            self._rate = Fraction(found) if found and found <= _MOST_RATE else _FALLBACK_RATE
+            self._rate = _plausible(Fraction(found or 0)) or _FALLBACK_RATE
         frames = self._stamped(arrivals, self._rate, is_timed=is_timed)
         # A playlist delivers seconds of video at once, of which only the last frame would survive.
         for frame in paced(frames, self._interrupted) if kind == "hls" else frames:
@@ -122,6 +130,10 @@ class LiveDecoder:
                 self._last_frame = time.monotonic()
                 yield frame, self._last_frame
                 waiting_since = time.monotonic()
+
+
+def _plausible(rate: Fraction | None) -> Fraction | None:
+    return rate if rate and rate <= _MOST_RATE else None
 
 
 def _measure_rate(arrivals: Iterator[Arrival]) -> tuple[int | None, Iterator[Arrival]]:

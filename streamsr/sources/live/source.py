@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from fractions import Fraction
 from itertools import chain
 
 import av
@@ -19,6 +20,7 @@ class LiveSource:
     """Takes over the connection, and returns once its first frame has come.
 
     After `timeout` seconds without a frame, or any other loss, `reconnect` decides how it continues.
+    `rate` is the frame rate, if that is known better than the stream tells it.
     """
 
     dropped = 0
@@ -32,8 +34,11 @@ class LiveSource:
         selection: Selection,
         timeout: float | None,
         reconnect: Reconnect,
+        rate: Fraction | None = None,
     ) -> None:
-        self._decoder = LiveDecoder(name=name, stream=selection.stream, timeout=timeout, reconnect=reconnect)
+        self._decoder = LiveDecoder(
+            name=name, stream=selection.stream, timeout=timeout, reconnect=reconnect, rate=rate
+        )
         self._decoded = decoded = self._decoder.decode(connection)
         try:
             first = interruptibly(lambda: next(decoded, None))

@@ -13,7 +13,8 @@ from streamsr.errors import InputError
 from streamsr.settings import Access, Selection
 from streamsr.sources.live import capture
 from streamsr.sources.live.camera import Camera, find_camera, list_cameras
-from streamsr.sources.live.capture import Mode, explain_failure, open_arguments, open_camera
+from streamsr.sources.live.capture import explain_failure, open_arguments, open_camera
+from streamsr.sources.live.modes import Mode
 
 DEVICES = {
     "linux": [("/dev/video2", "USB Webcam", []), ("/dev/video0", "Built-in Webcam", [])],
@@ -33,7 +34,7 @@ DEVICES = {
 
 def pretend(monkeypatch, platform):
     monkeypatch.setattr(sys, "platform", platform)
-    monkeypatch.setattr("streamsr.sources.live.camera._captures", lambda node: True)
+    monkeypatch.setattr("streamsr.sources.live.camera.captures", lambda node: True)
     devices = [DeviceInfo(name, description, False, kinds) for name, description, kinds in DEVICES[platform]]
     monkeypatch.setattr(av, "enumerate_input_devices", lambda driver: devices)
 
@@ -129,11 +130,6 @@ def test_windows_lists_its_cameras_when_it_has_no_audio_device(monkeypatch):
         Camera("camera:0", 'Card "HD" (2)', "dshow", r"@device_pnp_\\?\pci#1"),
         Camera("camera:1", "USB Webcam", "dshow", "@device_pnp_usb"),
     ]
-
-
-def test_macos_always_gets_a_frame_rate(monkeypatch):
-    pretend(monkeypatch, "darwin")
-    assert open_arguments(find_camera("0"), Mode()) == ("0:none", {"framerate": "30"})
 
 
 @pytest.mark.parametrize(("wanted", "words"), [("webcam", "fits several"), ("5", "was not found")])

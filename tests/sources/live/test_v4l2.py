@@ -27,7 +27,8 @@ source = open_source(name, access=Access(camera_size=size and tuple(size), camer
 frames = list(islice(source.frames(), 4))
 source.close()
 greys = [int(frame.to_ndarray(format="yuv420p")[0, 0]) for frame in frames]
-print(json.dumps({"mode": [source.info.width, source.info.height, float(source.info.rate)], "greys": greys}))
+mode = [source.info.width, source.info.height, float(source.info.rate)]
+print(json.dumps({"mode": mode, "greys": greys, "rgb": frames[0].to_ndarray(format="rgb24")[0, 0].tolist()}))
 """
 
 
@@ -73,6 +74,28 @@ def test_a_damaged_frame_is_skipped_and_the_rest_come(mock_camera):
 def test_the_mode_with_the_full_rate_is_chosen_and_named(mock_camera, settings, asked, mode, words):
     result = read_frames(mock_camera(**settings), **asked)
     assert result["mode"] == mode and re.search(words, result["log"])
+
+
+# (200, 30, 30) as Y, Cb and Cr, by the equations of each ITU recommendation.
+BT601, BT709 = {"y": 85, "u": 103, "v": 203}, {"y": 73, "u": 111, "v": 203}
+BT601_FULL = {"y": 81, "u": 99, "v": 213}
+# From linux/videodev2.h.
+REC709, JPEG, SRGB, ENC_601, ENC_709, FULL_RANGE = 3, 7, 8, 1, 2, 1
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        HD | BT601,
+        HD | BT601 | {"colorspace": REC709, "ycbcr_enc": ENC_601},
+        HD | BT601_FULL | {"colorspace": JPEG},
+        BT601_FULL | {"colorspace": SRGB, "quantization": FULL_RANGE},
+        BT709 | {"colorspace": REC709},
+        BT709 | {"colorspace": SRGB, "ycbcr_enc": ENC_709},
+    ],
+)
+def test_raw_video_is_bt601_at_any_size_unless_the_driver_says_otherwise(mock_camera, settings):
+    assert read_frames(mock_camera(jpeg_width=0, **settings))["rgb"] == pytest.approx([200, 30, 30], abs=2)
 
 
 def test_the_metadata_node_does_not_make_a_name_ambiguous(mock_camera):
