@@ -13,6 +13,7 @@ from streamsr.settings import Encoding
 from streamsr.sinks.push.destination import Destination
 from streamsr.sinks.push.link import Link
 from streamsr.sinks.push.relay import Packet
+from streamsr.sinks.push.silence import Silence
 from streamsr.sinks.sink import Count, Delivery
 from streamsr.sinks.video.codecs import find_encoder
 from streamsr.sinks.video.encoder import VideoEncoder
@@ -55,6 +56,8 @@ class Push:
         options = {"pix_fmt": "yuv420p", "maxrate": str(bitrate), "bufsize": str(burst), "forced-idr": "1"}
         self._start: Fraction | None = None
         self._next_keyframe = Fraction(0)
+        if audio is None and destination.format == "flv":
+            audio = Silence(_SAMPLE_RATE)  # YouTube does not go live without audio.
         with ExitStack() as resources:
             if audio is not None:
                 resources.callback(audio.close)

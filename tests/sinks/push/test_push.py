@@ -123,6 +123,27 @@ def test_udp_carries_mpeg_ts_and_a_file_beside_it_is_paced_and_keeps_its_audio(t
         assert beep - decode(path, audio=0)[0].time == pytest.approx(2, abs=0.1)
 
 
+def test_rtmp_carries_silence_where_the_source_has_no_audio(server, tmp_path):
+    # The video begins late on its clock, and most of its frames are dropped.
+    with playing(push(server.push_url("rtmp")), lambda index: delivery(1000 + 3 * index)):
+        server.wait_for_stream()
+        played = make(
+            tmp_path / "played.mkv", "-fpsprobesize 0 -i", server.url("rtmp"), "-t", 2, "-c", "copy"
+        )
+    [stream] = [stream for stream in probe(played)["streams"] if stream["codec_type"] == "audio"]
+    assert (stream["codec_name"], stream["sample_rate"], stream["channels"]) == ("aac", "48000", 2)
+    audio, video = decode(played, audio=0), decode(played)
+    assert not any(frame.to_ndarray().any() for frame in audio)
+    assert np.diff([frame.time for frame in audio]) == pytest.approx(1024 / 48000, abs=0.002)
+    assert audio[0].time < video[0].time + 0.2 and audio[-1].time > video[-1].time - 0.2
+
+
+def test_rtsp_gets_no_audio_where_the_source_has_none(server):
+    with playing(push(server.push_url("rtsp"))):
+        server.wait_for_stream()
+    assert "1 track (H264)" in server.log
+
+
 def test_key_frames_come_every_second_even_when_most_frames_are_dropped(server):
     with playing(push(server.push_url("rtsp")), lambda index: delivery(5 * index)):
         frames = watch(server.url("rtsp"), 30)
@@ -205,5 +226,5 @@ def test_tls_needs_a_trusted_certificate(scheme, tmp_path, monkeypatch):
         monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "cert.pem"))
         with playing(push(server.push_url(scheme))):
             server.wait_for_stream()
-            played = make(tmp_path / "played.mkv", "-probesize 32 -i", server.url("rtmps"), "-frames:v", 1)
+            played = make(tmp_path / "played.mkv", "-fpsprobesize 0 -i", server.url("rtmps"), "-frames:v", 1)
     assert is_red(*decode(played))
