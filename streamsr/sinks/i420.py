@@ -19,15 +19,19 @@ _QUICK = (
 
 
 class I420Converter:
-    """For frames of one size and format. `width` and `height` are even."""
+    """For frames of one size and format. They are resized to `width` and `height`, which are even.
 
-    def __init__(self, width: int, height: int) -> None:
+    With a `canvas`, the result has that size, and black bars around the frame.
+    """
+
+    def __init__(self, width: int, height: int, *, canvas: tuple[int, int] | None = None) -> None:
         self._size = width, height
+        self._bars = [f"pad={canvas[0]}:{canvas[1]}:-1:-1"] if canvas and canvas != self._size else []
         self._chain: FilterChain[av.VideoFrame] | None = None
 
     def __call__(self, frame: av.VideoFrame) -> NDArray[np.uint8]:
         """The three planes, one after another."""
-        self._chain = self._chain or FilterChain(frame, self._steps(frame))
+        self._chain = self._chain or FilterChain(frame, self._steps(frame) + self._bars)
         (converted,) = self._chain.push(frame)
         return np.concatenate([plane.ravel() for plane in planes_of(converted)])
 

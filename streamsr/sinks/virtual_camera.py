@@ -28,17 +28,22 @@ _V4L2LOOPBACK = (
 )
 # One spare frame evens out jitter. If it has not been needed for this many frames, it is only delay.
 _SPARE_FRAMES = 30
+# At a size whose rows CoreVideo pads, pyvirtualcam copies nothing, and the camera shows green. Which sizes
+# those are depends on the machine. This is the one that its author recommends.
+_MACOS_SIZE = 1280, 720
 
 
 class VirtualCamera:
     """From the first frame on, it sends at the source's rate, and repeats a frame if no new one is there."""
 
     def __init__(self, device: str | None, info: SourceInfo, size: tuple[int, int], *, count: Count) -> None:
-        # A webcam's pixels are square, and 4:2:0 needs an even size.
-        sides = round(size[0] * output_pixel_aspect(info, *size)), size[1]
-        width, height = (max(2, side - side % 2) for side in sides)
-        self._convert = I420Converter(width, height)
-        self._camera = _open_camera(device, width, height, float(info.rate))
+        # A webcam's pixels are square.
+        width, height = float(size[0] * output_pixel_aspect(info, *size)), size[1]
+        canvas = _MACOS_SIZE if sys.platform == "darwin" else None
+        zoom = min(canvas[0] / width, canvas[1] / height) if canvas else 1
+        shown = _even(width * zoom), _even(height * zoom)
+        self._convert = I420Converter(*shown, canvas=canvas)
+        self._camera = _open_camera(device, *(canvas or shown), float(info.rate))
         self._period, self._count = 1 / float(info.rate), count
         self._waiting: deque[NDArray[np.uint8]] = deque(maxlen=2)
         self._closed = threading.Event()
@@ -88,14 +93,18 @@ class VirtualCamera:
             self._camera.send(self._waiting.popleft())
 
 
+def _even(side: float) -> int:
+    """4:2:0 needs an even size."""
+    return max(2, round(side) // 2 * 2)
+
+
 def _open_camera(device: str | None, width: int, height: int, rate: float) -> "Camera":
     driver = _V4L2LOOPBACK if sys.platform == "linux" else _OBS
     try:
         import pyvirtualcam
     except ImportError:
         raise OutputError(
-            "--virtual-camera needs an extra: pip install 'streamsr[virtual-camera]'. "
-            f"It needs a driver too. {driver}."
+            f"--virtual-camera needs pyvirtualcam: pip install pyvirtualcam. It needs a driver too. {driver}."
         ) from None
     try:
         return pyvirtualcam.Camera(width, height, rate, fmt=pyvirtualcam.PixelFormat.I420, device=device)

@@ -1,4 +1,5 @@
 import json
+import subprocess
 import sys
 from fractions import Fraction
 from importlib.util import find_spec
@@ -15,7 +16,7 @@ from streamsr.sinks.publisher import Publisher
 from streamsr.sinks.virtual_camera import VirtualCamera
 from tests.broadcast import ANY_PORT, RED, playing, yuv_frame
 from tests.command import streamsr
-from tests.media import decode, make
+from tests.media import decode, make, rgb
 from tests.systems import linux_only
 
 INFO = SourceInfo("test", 64, 48, Fraction(25))
@@ -56,6 +57,42 @@ def test_a_subscriber_can_feed_a_named_device(mock_camera, tmp_path):
     assert "virtual_camera" in json.loads((tmp_path / "s.json").read_text(encoding="utf-8"))["sinks"]
 
 
+@needs_extra
+def test_a_raw_720p_camera_keeps_its_colours(mock_camera, tmp_path):
+    camera = mock_camera(width=1280, height=720, jpeg_width=0, y=85, u=103, v=203)
+    flags = ["--virtual-camera-device", "/dev/video9", "--method", "lanczos", "--size", "320x180"]
+    run = streamsr("upscale", "camera:0", *flags, "--duration", 0.3, env=camera)
+    assert run.returncode == 0, run.stderr
+    np.testing.assert_allclose(shown(tmp_path, 320, 180)[-1][[0, 320 * 180, -1]], [85, 103, 203], atol=1)
+
+
+AS_ON_MACOS = """
+import sys, types
+from streamsr.sinks import virtual_camera
+from streamsr.cli.main import main
+
+virtual_camera.sys = types.SimpleNamespace(platform="darwin")
+main()
+"""
+
+
+@needs_extra
+@pytest.mark.parametrize(
+    ("size", "rows", "columns"),
+    [("64x36", (0, 720), (0, 1280)), ("44x36", (0, 720), (200, 1080)), ("80x30", (120, 600), (0, 1280))],
+)
+def test_macos_gets_720p_with_black_bars_to_keep_the_shape(mock_camera, tmp_path, size, rows, columns):
+    source = make(tmp_path / "in.mkv", f"-f lavfi -i color=red:s={size}:d=0.12 -c:v ffv1")
+    flags = ["--virtual-camera-device", "/dev/video9", "--method", "lanczos"]
+    command = [sys.executable, "-c", AS_ON_MACOS, "upscale", source, *flags]
+    run = subprocess.run(command, env=mock_camera(), capture_output=True, text=True)
+    assert run.returncode == 0 and "YU12 1280x720" in run.stderr, run.stderr
+    frame = av.VideoFrame.from_ndarray(shown(tmp_path, 1280, 720)[-1].reshape(-1, 1280), "yuv420p")
+    expected = np.zeros((720, 1280, 3))
+    expected[slice(*rows), slice(*columns)] = 255, 0, 0
+    np.testing.assert_allclose(rgb(frame), expected, atol=4)
+
+
 @pytest.mark.parametrize("size", [(64, 48), (65, 49), (32, 48)])
 @pytest.mark.parametrize(
     ("red", "pixels", "matrix", "full_range"),
@@ -79,7 +116,7 @@ def test_any_red_becomes_a_webcams_red(red, pixels, matrix, full_range, size):
 def test_without_the_extra_it_names_that_and_the_systems_driver(monkeypatch, system, driver):
     monkeypatch.setitem(sys.modules, "pyvirtualcam", None)
     monkeypatch.setattr("sys.platform", system)
-    with pytest.raises(OutputError, match=rf"streamsr\[virtual-camera\].*{driver}"):
+    with pytest.raises(OutputError, match=rf"pip install pyvirtualcam.*{driver}"):
         VirtualCamera(None, INFO, (64, 48), count=print)
 
 
