@@ -62,7 +62,7 @@ def write_statistics(path: Path | None, run: Run, *, overwrite: bool) -> None:
 
 def _warn_of_idle_flags(settings: Settings, *, has_stats: bool) -> None:
     kind = kind_of(settings.source)
-    if "timeout" in settings.given and kind in ("file", "pipe"):
+    if "timeout" in settings.given and kind in ("file", "pipe") and not settings.viewers.every_frame:
         log.warning("--timeout has no effect on a %s.", kind)
     if settings.realtime and kind in ("camera", "zeromq"):
         log.warning("--realtime has no effect on a source that is live already.")

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import reprlib
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,6 +21,9 @@ _MAX_HEADER_BYTES = 1 << 16
 # Even a blank JPEG spends one bit on each 8×8 block.
 _MAX_JPEG_PIXELS_PER_BYTE = 8 * 8 * 8
 _JPEG_ERRORS = (OSError, SyntaxError, ValueError)
+_RECEIPT = re.compile(rb"received (\d{1,18})")
+
+Part = bytes | memoryview
 
 
 class MalformedError(InputError):
@@ -27,12 +31,41 @@ class MalformedError(InputError):
 
 
 def pack_header(
-    name: str, shape: Sequence[int] | None, *, index: int, pts: float | None, captured: float
+    name: str,
+    shape: Sequence[int] | None,
+    *,
+    index: int,
+    pts: float | None,
+    captured: float,
+    every_frame: bool = False,
 ) -> bytes:
     """The first part of a message. `shape` is None when a JPEG follows."""
     layout = {} if shape is None else {"dtype": "uint8", "shape": list(shape)}
     header = {"msg": name, **layout, "version": VERSION, "index": index, "pts": pts, "captured": captured}
-    return json.dumps(header).encode()
+    return json.dumps(header | ({"every_frame": True} if every_frame else {})).encode()
+
+
+def pack_end(name: str) -> list[Part]:
+    """The mark after the last frame of `--every-frame`. imagezmq reads it as an empty frame."""
+    header = {"msg": name, "dtype": "uint8", "shape": [0, 0, 3], "version": VERSION, "end": True}
+    return [json.dumps(header).encode(), b""]
+
+
+def is_end(parts: Sequence[memoryview]) -> bool:
+    try:
+        return len(parts) == 2 and not len(parts[1]) and _header(parts[0]).get("end") is True
+    except MalformedError:
+        return False
+
+
+def pack_receipt(index: int) -> bytes:
+    """Tells the publisher of `--every-frame` how far a subscriber has come, which its queues would hide."""
+    return b"received %d" % index
+
+
+def unpack_receipt(report: bytes) -> int | None:
+    receipt = _RECEIPT.fullmatch(report)
+    return int(receipt[1]) if receipt else None
 
 
 @dataclass(frozen=True)

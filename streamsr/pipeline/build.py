@@ -42,6 +42,10 @@ def open_run(settings: Settings) -> Run:
             settings.source, settings.selection, access=source_access(settings), loop=settings.loop
         )
         undo.callback(source.close)
+        if settings.viewers.every_frame and source.info.live:
+            raise UsageError(
+                f"--every-frame needs a file or a pipe: {source.info.name} cannot be made to wait."
+            )
         settings = with_default_output(settings, source.info)
         stage = UpscaleStage(settings.upscaling, source.info, live=_is_live(settings, source.info))
         file = None
@@ -179,15 +183,21 @@ def open_preview(
 
 
 def open_publisher(endpoint: str, settings: Settings) -> Sink:
+    from streamsr.sinks.every_frame import EveryFramePublisher
     from streamsr.sinks.publisher import Publisher
 
-    return Publisher(
+    publisher = Publisher(
         endpoint,
         name="streamsr",
         jpeg_quality=settings.viewers.jpeg,
         key=settings.access.key,
         clients=settings.viewers.clients,
     )
+    if not settings.viewers.every_frame:
+        return publisher
+    timeout = settings.access.timeout
+    start_timeout = timeout if "timeout" in settings.given else None
+    return EveryFramePublisher(publisher, timeout=timeout, start_timeout=start_timeout)
 
 
 def _look_of(stage: UpscaleStage | None, settings: Settings) -> dict[str, object]:
@@ -205,4 +215,4 @@ def _look_of(stage: UpscaleStage | None, settings: Settings) -> dict[str, object
 
 
 def _is_live(settings: Settings, info: SourceInfo) -> bool:
-    return info.live or settings.paced
+    return info.live or (settings.paced and not settings.viewers.every_frame)

@@ -13,7 +13,7 @@ import av
 from streamsr.pipeline.channel import Channel
 from streamsr.pipeline.statistics import Statistics
 from streamsr.pipeline.timeline import from_zero, lasting
-from streamsr.sinks.sink import Delivery, Sink
+from streamsr.sinks.sink import Delivery, Sink, WaitingSink
 from streamsr.sources.live.clock import paced
 from streamsr.sources.source import Source
 
@@ -163,6 +163,9 @@ class Pipeline:
         self._stopping.set()
         self._inbox.close(discard=not self.live)
         self._source.interrupt()
+        for outlet in self._outlets:
+            if isinstance(outlet.sink, WaitingSink):
+                outlet.sink.interrupt()
         upscaling.wait(_GRACE_SECONDS)
         self._close_outlets()
         try:

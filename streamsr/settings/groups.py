@@ -183,6 +183,9 @@ class Viewers:
         "Only print the preview's address.", needs=("preview", "preview_address"), if_unmet="warn"
     )
     publish: str | None = setting(None, str, "ENDPOINT", "Publish over ZeroMQ, as on tcp://127.0.0.1:5555.")
+    every_frame: bool = switch(
+        "Publish a file at its subscriber's pace, and drop nothing.", needs=("publish",)
+    )
     jpeg: int | None = setting(
         None, parse_integer, "QUALITY", "Publish JPEG, of quality 1 to 100.", needs=("publish",)
     )
@@ -234,14 +237,22 @@ class Settings:
     viewers: Viewers = field(default_factory=Viewers)
     given: frozenset[str] = frozenset()  # The keywords that the user named, even if with their default.
 
+    def __post_init__(self) -> None:
+        if self.viewers.every_frame and (self.realtime or self.loop or self.viewers.need_real_time):
+            raise UsageError(
+                "--every-frame goes at the subscriber's pace, so it cannot be combined with "
+                "--realtime, --loop, --push or --virtual-camera."
+            )
+
     @property
     def writes_file(self) -> bool:
         return self.output is not None or not self.viewers.any
 
     @property
     def paced(self) -> bool:
-        """Whether a file is to behave like a camera."""
-        return self.realtime or self.loop or self.viewers.need_real_time or not self.writes_file
+        """Whether a file is to behave like a camera, or else to wait for a subscriber."""
+        by_clock = self.realtime or self.loop or self.viewers.need_real_time or not self.writes_file
+        return by_clock or self.viewers.every_frame
 
 
 # By their fields in `Settings`.

@@ -10,9 +10,10 @@ import zmq
 from streamsr.errors import OutputError, UsageError
 from streamsr.net import certificates
 from streamsr.net.admission import admit_only
+from streamsr.net.audience import Audience
 from streamsr.net.binding import BindError, bind, remove_socket_file
 from streamsr.net.endpoints import Address, parse_endpoint
-from streamsr.net.wire import pack_header
+from streamsr.net.wire import Part, pack_header
 from streamsr.sinks.bgr import BgrConverter, encode_jpeg
 from streamsr.sinks.sink import Delivery
 
@@ -22,7 +23,7 @@ logger = logging.getLogger(__name__)
 _QUEUED_FRAMES = 4
 # How long closing waits for the last frames to leave.
 _LINGER_MS = 200
-# Subscribers send only handshakes and subscriptions.
+# Subscribers send only handshakes, subscriptions and receipts.
 _MAX_INCOMING_BYTES = 4096
 
 
@@ -45,28 +46,28 @@ class Publisher:
             import_module("cv2")  # Now, so that the first frames do not wait for it.
         if clients is not None and key is None:
             raise UsageError("--clients needs --key, the publisher's own .key_secret file.")
-        self._name, self._quality = name, jpeg_quality
+        self.name, self._quality = name, jpeg_quality
         self._to_bgr = BgrConverter()
-        self._topics: set[bytes] = set()
         with ExitStack() as resources:
             context = zmq.Context()
             resources.callback(context.term)
             if clients is not None:
                 admit_only(clients, context)
             # XPUB is PUB that also reports subscriptions.
-            self._socket = resources.enter_context(context.socket(zmq.XPUB))
-            self._socket.sndhwm, self._socket.linger = _QUEUED_FRAMES, _LINGER_MS
-            self._socket.maxmsgsize = _MAX_INCOMING_BYTES
+            self.socket = resources.enter_context(context.socket(zmq.XPUB))
+            self.socket.sndhwm, self.socket.linger = _QUEUED_FRAMES, _LINGER_MS
+            self.socket.maxmsgsize = _MAX_INCOMING_BYTES
             if key is not None:
-                self._socket.curve_publickey, self._socket.curve_secretkey = certificates.key_pair(key)
-                self._socket.curve_server = True
+                self.socket.curve_publickey, self.socket.curve_secretkey = certificates.key_pair(key)
+                self.socket.curve_server = True
             try:
-                self.endpoint = bind(self._socket, place)
+                self.endpoint = bind(self.socket, place)
             except BindError as error:
                 raise OutputError(f"cannot publish on {endpoint}: {error}.") from error
             if isinstance(place, str) and not place.startswith("@"):
                 resources.callback(remove_socket_file, Path(place).absolute())
             self._resources = resources.pop_all()
+        self.audience = Audience(self.socket)
         logger.info("publishing on %s", self.endpoint)
         bound = parse_endpoint(self.endpoint)
         if isinstance(bound, Address) and not bound.is_loopback and clients is None:
@@ -76,29 +77,25 @@ class Publisher:
             )
 
     def has_subscribers(self) -> bool:
-        # The socket reports a topic's first subscriber with a leading 1, and the loss of its last with a 0.
-        while self._socket.poll(0):
-            report = self._socket.recv()
-            if report.startswith(b"\x01"):
-                self._topics.add(report[1:])
-            elif report.startswith(b"\x00"):
-                self._topics.discard(report[1:])
-        return bool(self._topics)
+        self.audience.listen()
+        return self.audience.is_present
 
     def write(self, delivery: Delivery) -> None:
-        if not self.has_subscribers():
-            return
+        if self.has_subscribers():
+            # All subscribers share the one buffer. One whose queue is full misses the frame; nobody waits.
+            self.socket.send_multipart(self.message(delivery), copy=False)
+
+    def message(self, delivery: Delivery, *, every_frame: bool = False) -> list[Part]:
         picture = self._to_bgr(delivery.frame)
         header = pack_header(
-            self._name,
+            self.name,
             picture.shape if self._quality is None else None,
             index=delivery.index,
             pts=delivery.frame.time,
             captured=delivery.captured,
+            every_frame=every_frame,
         )
-        payload = picture.data if self._quality is None else encode_jpeg(picture, self._quality)
-        # All subscribers share the one buffer. One whose queue is full misses the frame; nobody waits.
-        self._socket.send_multipart([header, payload], copy=False)
+        return [header, picture.data if self._quality is None else encode_jpeg(picture, self._quality)]
 
     def close(self, complete: bool) -> None:
         self._resources.close()

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 import av
 
@@ -31,6 +31,14 @@ class Sink(Protocol):
 
     def close(self, complete: bool) -> None:
         """Called once. `complete` is false when the run failed or was cut short."""
+
+
+@runtime_checkable
+class WaitingSink(Sink, Protocol):
+    """Its `write` and `close` may wait for another program, for any length of time."""
+
+    def interrupt(self) -> None:
+        """Make this wait, and any later one, fail. Another thread calls it."""
 
 
 class FileSink(Sink, Protocol):

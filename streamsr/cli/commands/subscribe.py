@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
     Encoding,
     "overwrite",
     Access,
-    without=("camera_size", "camera_rate"),
+    without=("camera_size", "camera_rate", "every_frame"),
     help={
         "timeout": "Give up after so long without a frame; 0 never does.  [default: 0]",
         "scale": "How many times larger.  [default: 1]",

@@ -44,18 +44,22 @@ class Inbox:
         self._changed = threading.Condition()
         self._newest: tuple[wire.Message, float] | None = None
         self._closed = threading.Event()
+        self._has_ended = False  # The publisher has marked the end.
         self._failure: Exception | None = None
         self._fault: str | None = None  # Why no frames come, if that is known.
         self._skipped = 0
         self.overtaken = 0  # Frames that a newer one replaced before anybody took them.
 
     def receive(self, timeout: float | None) -> Received | None:
-        """The newest frame that has not been returned yet, or None once closed."""
+        """The newest frame that has not been returned yet, or None once closed or at the stream's end."""
         deadline = time.monotonic() + (math.inf if timeout is None else timeout)
         while not self._closed.is_set():
+            # Read before the frame is taken, since a last frame may come just before either is set.
+            has_ended, failure = self._has_ended, self._failure
             with self._changed:
                 self._changed.wait_for(lambda: self._newest, min(POLL_SECONDS, deadline - time.monotonic()))
                 newest, self._newest = self._newest, None
+                self._changed.notify_all()
             if newest is not None:
                 message, arrived = newest
                 try:
@@ -64,8 +68,10 @@ class Inbox:
                     return Received(message.picture(), message.header, arrived)
                 except InputError as error:
                     self._skip(error)
-            if self._failure is not None:
-                raise InputError(f"cannot receive from {self._name}: {self._failure}.") from self._failure
+            if has_ended:
+                break
+            if failure is not None:
+                raise InputError(f"cannot receive from {self._name}: {failure}.") from failure
             if time.monotonic() >= deadline:
                 cause = f": {self._fault}" if self._fault else ""
                 raise SilenceError(f"no frame came from {self._name} for {timeout:g} s{cause}.")
@@ -91,7 +97,12 @@ class Inbox:
         with self._changed:
             self.overtaken += self._newest is not None
             self._newest = message, time.monotonic()
-            self._changed.notify()
+            self._changed.notify_all()
+
+    def _wait_until_taken(self) -> None:
+        with self._changed:
+            while self._newest is not None and not self._closed.is_set():
+                self._changed.wait(POLL_SECONDS)
 
     def _skip(self, error: InputError) -> None:
         self._skipped += 1

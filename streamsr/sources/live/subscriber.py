@@ -18,6 +18,8 @@ class Subscriber:
     Each step gives the newest frame, so a slow loop skips frames instead of falling behind. It may start
     before the publisher, and outlives its restart. After `timeout` seconds without a frame, a step raises
     an error that is both a StreamSRError and a TimeoutError; the next step waits afresh.
+    With `every_frame`, each step gives the next frame, and a publisher that was started with --every-frame
+    waits for the loop. The loop ends with that stream, or raises a StreamSRError if it is cut short.
     For an encrypted stream, `server_key` is the publisher's .key file, and `key` this client's .key_secret.
     """
 
@@ -25,6 +27,7 @@ class Subscriber:
         self,
         endpoint: str,
         *,
+        every_frame: bool = False,
         timeout: float | None = None,
         key: str | os.PathLike[str] | None = None,
         server_key: str | os.PathLike[str] | None = None,
@@ -37,6 +40,7 @@ class Subscriber:
             endpoint,
             key=None if key is None else Path(key),
             server_key=None if server_key is None else Path(server_key),
+            every_frame=every_frame,
         )
         # Leaving a bare `for` loop must not leave a thread that receives for ever.
         self._close = weakref.finalize(self, self._receiver.close)

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import av
 
+from streamsr.errors import InputError
 from streamsr.limits import check_input_size
 from streamsr.media.source_info import SourceInfo
 from streamsr.net.endpoints import is_hub
@@ -54,6 +55,8 @@ class ZeroMQSource:
             if timeout is None:
                 logger.info("waiting for frames from %s", endpoint)
             opening = list(islice(self._received(timeout), 1))
+            if not opening:
+                raise InputError(f"{endpoint} ended before its first frame.")
             with suppress(SilenceError):
                 for received in islice(self._received(_MEASURING_GAP_SECONDS), _MEASURING_FRAMES - 1):
                     opening.append(received)
