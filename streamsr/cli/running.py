@@ -89,7 +89,7 @@ def _execute(job: Job, quiet: bool) -> None:
         status = run.status()
         if not run.live:
             return status["running"]
-        return f"{status['running']}  {status['latency_ms']['p50']:.0f} ms  {status['dropped']} dropped"
+        return f"{status['running']}  {status['latency_ms']['p50']:.0f} ms  {_dropped(run)}"
 
     # Once only. gc.get_freeze_count() cannot tell: it walks every object, and stops all threads for 10 ms.
     freeze = cache(gc.freeze)
@@ -113,7 +113,7 @@ def _closing_line(job: Job) -> str:
         f"in {summary['seconds']:.1f} s at {summary['fps']:.1f} fps"
     )
     if run.live:
-        work += f"; {summary['dropped']} dropped"
+        work += f"; {_dropped(run)}"
     if job.restored:
         work += f", after {job.restored} that were made before"
     if run.output is None:
@@ -121,6 +121,15 @@ def _closing_line(job: Job) -> str:
     if not (summary["frames_out"] or job.restored):
         return "stopped before the first frame, so nothing was written."
     return f"wrote {'standard output' if run.output == '-' else run.output}: {work}."
+
+
+def _dropped(run: Run) -> str:
+    """A push or a virtual camera may still drop a frame that has reached it."""
+    summary = run.statistics.summary()
+    counts = {"": summary["dropped"]}
+    for sink in ("push", "virtual_camera"):
+        counts[f" by the {sink.replace('_', ' ')}"] = summary["sinks"].get(sink, {}).get("dropped", 0)
+    return ", ".join(f"{count} dropped{where}" for where, count in counts.items() if count) or "0 dropped"
 
 
 def _frames(count: int) -> str:

@@ -40,8 +40,9 @@ def restore(
     done = linked(state.segments(record))
     saver: SegmentSaver | None = None
     if packet_sink := file.as_packet_sink():
+        earlier = done[0].mark.get("encoder") if done else None
         # An upscaled frame has the format, clock and colour of its original.
-        encoder = packet_sink.begin(source.first_frame, source.first_frame)
+        encoder = packet_sink.begin(source.first_frame, source.first_frame, earlier)
         done = list(takewhile(lambda each: each.mark.get("encoder") == encoder.signature, done))
         state.unfinished(record).unlink()
         state.unfinished(record).touch()

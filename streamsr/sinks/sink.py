@@ -66,8 +66,11 @@ class Encoder(Protocol):
 class PacketSink(Protocol):
     """A file that takes encoded packets in place of frames."""
 
-    def begin(self, sample: av.VideoFrame, original: av.VideoFrame) -> Encoder:
-        """Open the file's encoder for frames like `sample`, which was made from `original`."""
+    def begin(self, sample: av.VideoFrame, original: av.VideoFrame, continuing: str | None = None) -> Encoder:
+        """Open the file's encoder for frames like `sample`, which was made from `original`.
+
+        If it can, it takes the signature `continuing`.
+        """
 
     def put(self, packets: Iterable[av.Packet]) -> None:
         """Add packets of that encoder, or of one with its signature."""

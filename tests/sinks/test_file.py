@@ -294,3 +294,19 @@ def test_the_default_output_lies_beside_the_input(tmp_path):
     (tmp_path / "take.1").mkdir()
     assert default_output(tmp_path / "my.film.MKV", 3) == tmp_path / "my.film.x3.mp4"
     assert default_output(tmp_path / "take.1", 2) == tmp_path / "take.1.x2.mp4"
+
+
+@pytest.mark.parametrize(
+    ("name", "codec"), [("a.ts", "av1"), ("a.ts", "vp9"), ("a.ts", "ffv1"), ("a.mov", "rawvideo")]
+)
+def test_video_that_could_not_be_read_again_is_refused_at_the_start(tmp_path, name, codec):
+    with pytest.raises(UsageError, match="cannot hold"):
+        open_file_sink(tmp_path / name, INFO, (64, 48), Encoding(codec=codec))
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_hevc_of_a_frame_or_two_is_written(clip, tmp_path, count):
+    for _ in range(4):  # The fault came from memory that was never set.
+        path = copy(clip, tmp_path / "a.mp4", Encoding(codec="hevc"), duration=count / 25, overwrite=True)
+        assert [frame.time for frame in decode(path)] == [0, 0.04][:count]

@@ -17,6 +17,8 @@ class Container:
     copied_subtitles: tuple[str, ...] = ()
     subtitles: str | None = None  # What other text subtitles become.
     deep_video: str | None = None  # The codec for more than 8 bits, if it is another.
+    # The only codecs that it holds, where FFmpeg would write any other as data that nothing plays.
+    only_video: tuple[str, ...] = ()
 
     @property
     def is_mp4(self) -> bool:
@@ -64,7 +66,11 @@ _BY_SUFFIX = {
         deep_video="libsvtav1",  # PyAV's VP9 encoder has only 8 bits.
     ),
     ".ts": Container(
-        "MPEG-TS", "mpegts", copied_audio=(*_COMMON_AUDIO, "mp2", "opus"), copied_subtitles=("dvb_subtitle",)
+        "MPEG-TS",
+        "mpegts",
+        copied_audio=(*_COMMON_AUDIO, "mp2", "opus"),
+        copied_subtitles=("dvb_subtitle",),
+        only_video=("h264", "hevc", "vvc", "mpeg1video", "mpeg2video", "mpeg4", "dirac"),
     ),
     ".avi": Container("AVI", "avi", copied_audio=("mp2", "mp3", "ac3", "pcm_s16le"), audio="pcm_s16le"),
 }

@@ -20,6 +20,7 @@ from streamsr.media.pyav import open_codec
 from streamsr.settings import Encoding
 from streamsr.sinks.video.codecs import encoder_options, needs_even_size, pixel_format
 from streamsr.sinks.video.hdr import carry_side_data
+from streamsr.sinks.video.levels import within_level
 
 if TYPE_CHECKING:
     from streamsr.media.source_info import SourceInfo
@@ -30,6 +31,8 @@ log = logging.getLogger(__name__)
 _RECORDING_GOP = 2
 _RGB_MATRIX = 0
 _BT601_MATRIX = 5
+# Given no more frames than this, x265 leaves their times of decoding undefined.
+_X265_DELAY = 2
 
 
 class VideoEncoder:
@@ -55,12 +58,25 @@ class VideoEncoder:
         self._last_pts = -1
         self._coder: VideoStream | None = self.stream  # None after a flush.
         self._scratch: OutputContainer | None = None  # It owns the coder that follows a flush.
+        self._given = 0  # Frames since the last flush.
+        self._keeps_level = True
 
-    def open(self, sample: av.VideoFrame, original: av.VideoFrame | None = None) -> None:
-        """Prepare for frames like `sample`. `original` is the frame that it was made from."""
+    def open(
+        self, sample: av.VideoFrame, original: av.VideoFrame | None = None, *, continuing: str | None = None
+    ) -> None:
+        """Prepare for frames like `sample`. `original` is the frame that it was made from.
+
+        `continuing` is the signature of packets that were made earlier.
+        """
         if original is not None:
             carry_side_data(original, self._codec.name, self._options)
         self._sample = sample
+        if continuing:  # A job from before the bitrate was limited goes on without a limit.
+            self._keeps_level = False
+            with av.open(io.BytesIO(), "w", format=self._format) as trial:
+                unlimited = self._start_in(trial)
+                has_header = bool(unlimited.codec_context.extradata)
+                self._keeps_level = not has_header or self._signature_of(unlimited) != continuing
         self._start(self.stream)
         self._chain: FilterChain[av.VideoFrame] | None = None
         if original is not None:
@@ -73,9 +89,17 @@ class VideoEncoder:
     @property
     def signature(self) -> str:
         """Packets of two open encoders can share a stream if this is the same."""
-        context = self.stream.codec_context
+        return self._signature_of(self.stream)
+
+    def _signature_of(self, stream: VideoStream) -> str:
+        context = stream.codec_context
         header = zlib.crc32(context.extradata or b"")
         return f"{self._codec.name} {context.width}x{context.height} {context.pix_fmt} {header:08x}"
+
+    def _start_in(self, scratch: OutputContainer) -> VideoStream:
+        stream = cast(VideoStream, scratch.add_stream(self._codec.name, self._rate))
+        self._start(stream)
+        return stream
 
     def _start(self, stream: VideoStream) -> None:
         name, context, sample = self._codec.name, stream.codec_context, self._sample
@@ -95,10 +119,11 @@ class VideoEncoder:
             context.max_b_frames = 0  # AVI has no place for the order in which frames are shown.
         if name == "libx265" and self._format in ("mp4", "mov"):
             context.codec_tag = "hvc1"  # Apple's players refuse the default, hev1.
+        options = {"chroma_sample_location": self._info.chroma_siting, **self._options}
+        if self._keeps_level:
+            options = within_level(self._codec, options, (width, height), self._rate, pixels)
         try:
-            unused = open_codec(
-                context, {"chroma_sample_location": self._info.chroma_siting, **self._options}
-            )
+            unused = open_codec(context, options)
         except av.FFmpegError as error:
             given = {"crf": self._encoding.crf, **self._encoding.options}
             settings = "".join(f", {key}={value}" for key, value in given.items() if value is not None)
@@ -128,14 +153,17 @@ class VideoEncoder:
         converted.duration = self._durations[pts] = max(1, round((until - start) / self._time_base) - pts)
         if self._coder is None:
             self._scratch = av.open(io.BytesIO(), "w", format=self._format)
-            self._coder = cast(VideoStream, self._scratch.add_stream(self._codec.name, self._rate))
-            self._start(self._coder)
+            self._coder = self._start_in(self._scratch)
+        self._given += 1
         return self._timed(self._coder.encode(converted))
 
     def flush(self) -> list[av.Packet]:
         """The packets still held. More frames may follow, and will not depend on the earlier ones."""
         coder, self._coder = self._coder, None
         packets = self._timed(coder.encode(None)) if coder is not None and self._last_pts >= 0 else []
+        for packet in packets if self._codec.name == "libx265" and self._given <= _X265_DELAY else ():
+            packet.dts = packet.pts
+        self._given = 0
         if self._scratch is not None:
             self._scratch.close()
         return packets

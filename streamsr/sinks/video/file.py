@@ -86,9 +86,11 @@ class VideoFileSink:
     def as_truncatable(self) -> None:
         return None
 
-    def begin(self, sample: av.VideoFrame, original: av.VideoFrame) -> VideoEncoder:
+    def begin(
+        self, sample: av.VideoFrame, original: av.VideoFrame, continuing: str | None = None
+    ) -> VideoEncoder:
         """Open the encoder, as the first `write` otherwise does."""
-        self._encoder.open(sample, original)
+        self._encoder.open(sample, original, continuing=continuing)
         self._has_begun = True
         return self._encoder
 
@@ -141,6 +143,11 @@ def check_encoding(
     kind: Container, codec: av.Codec, info: "SourceInfo", size: tuple[int, int], encoding: Encoding
 ) -> None:
     """Start a file in memory, so that a wrong codec, size or option fails before any work is done."""
+    refusal = f"{kind.title} cannot hold {codec.name} video. Choose another codec, or .mkv."
+    # QuickTime has no name for planar raw video.
+    is_planar_raw = (kind.format, codec.name) == ("mov", "rawvideo") and "pix_fmt" not in encoding.options
+    if is_planar_raw or (kind.only_video and codec.canonical_name not in kind.only_video):
+        raise UsageError(refusal)
     try:
         with av.open(io.BytesIO(), "w", format=kind.format) as trial:
             VideoEncoder(trial, codec, info, size, encoding).open(av.VideoFrame(2, 2, "yuv420p"))
@@ -148,9 +155,7 @@ def check_encoding(
     except StreamSRError:
         raise
     except (av.FFmpegError, ValueError) as error:
-        raise UsageError(
-            f"{kind.title} cannot hold {codec.name} video. Choose another codec, or .mkv."
-        ) from error
+        raise UsageError(refusal) from error
 
 
 def _plays(path: Path) -> bool:

@@ -1,13 +1,16 @@
+from contextlib import closing
 from itertools import product
 
 import pytest
 
 from streamsr.errors import UsageError
+from streamsr.jobs.job import open_job
 from streamsr.settings import Encoding
 from streamsr.settings.quantities import parse_bitrate
 from streamsr.sinks.file import open_file_sink
 from tests.broadcast import closing_sink, delivery
-from tests.media import PATTERN, copy, make, read
+from tests.jobs.stopping import settings_for, stop_after
+from tests.media import PATTERN, copy, decode, make, probe, read
 
 
 @pytest.mark.parametrize(("text", "bits"), [("4M", 4e6), ("2500k", 2.5e6), ("1.5m", 1.5e6), ("800000", 8e5)])
@@ -48,3 +51,34 @@ def test_it_is_refused_where_it_would_have_no_effect(tmp_path, name, more):
     with pytest.raises(UsageError, match="--bitrate"):
         copy(source, tmp_path / name, Encoding(bitrate=10**6, **more))
     assert list(tmp_path.iterdir()) == [source]
+
+
+@pytest.fixture(scope="module")
+def tape(tmp_path_factory):
+    """Noise of about 70 Mbit/s at the default crf. The high rate keeps it small."""
+    path = tmp_path_factory.mktemp("level") / "in.y4m"
+    return make(path, "-f lavfi -i color=gray:s=256x256:r=200:d=2,noise=alls=90:allf=t+u")
+
+
+# The limits of level 4.1 in Mbit/s: H.264's High profile (Table A-1), and HEVC's Main tier (Table A.9).
+@pytest.mark.parametrize(("codec", "level", "limit"), [("h264", 41, 62.5), ("hevc", 123, 20)])
+def test_by_default_noise_stays_within_the_level_that_is_declared(tape, tmp_path, codec, level, limit):
+    (video,) = probe(copy(tape, tmp_path / "a.mp4", Encoding(codec=codec)))["streams"]
+    assert video["level"] == level
+    assert limit / 2 < int(video["bit_rate"]) / 1e6 < limit
+
+
+def test_a_crf_below_the_default_lifts_the_limit(tape, tmp_path):
+    (video,) = probe(copy(tape, tmp_path / "a.mp4", Encoding(crf=11), duration=1))["streams"]
+    assert int(video["bit_rate"]) > 62.5e6
+
+
+def test_a_job_from_before_the_limit_keeps_its_segments(tmp_path, monkeypatch):
+    source = make(tmp_path / "in.mkv", "-f lavfi -i testsrc2=s=32x32:r=5:d=12")
+    with monkeypatch.context() as earlier:
+        earlier.setattr("streamsr.sinks.video.encoder.within_level", lambda codec, options, *more: options)
+        stop_after(40, source, tmp_path / "out.mp4", method="lanczos")
+    with closing(open_job(settings_for(source, tmp_path / "out.mp4", codec=None), resume=True)) as job:
+        assert job.restored >= 25
+        job.execute()
+    assert len(decode(tmp_path / "out.mp4")) == 60
