@@ -5,6 +5,7 @@ from typing import Any
 import av
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 
 from streamsr.media.colour import FULL
 from streamsr.media.planes import copy_tags, planes_of, working_layout
@@ -72,34 +73,39 @@ def _opacity(frame: av.VideoFrame) -> NDArray[Any] | None:
 
 
 def _averaged(plane: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
-    import cv2
+    return plane if plane.shape == shape else _resampled(plane, shape[::-1], Image.Resampling.BOX)
 
-    return plane if plane.shape == shape else cv2.resize(plane, shape[::-1], interpolation=cv2.INTER_AREA)
+
+def _resampled(plane: NDArray[Any], size: tuple[int, ...], kernel: Image.Resampling) -> NDArray[np.float32]:
+    return np.asarray(Image.fromarray(plane.astype(np.float32)).resize((size[0], size[1]), kernel))
 
 
 def _filled(weighted: NDArray[Any], weight: NDArray[Any]) -> NDArray[Any]:
     """Pull-push interpolation (Gortler et al. 1996): what lacks weight takes it from a coarser level."""
-    import cv2
-
     rows, columns = weight.shape
     if weight.min() >= 1 or weight.size == 1:
         return weighted / np.maximum(weight, 1e-9)
     half = (rows + 1) // 2, (columns + 1) // 2
     coarse, coarse_weight = _averaged(weighted, half), _averaged(weight, half)
     gain = 1 / np.maximum(coarse_weight, 0.25)  # One trusted pixel in four decides.
-    around = cv2.resize(_filled(coarse * gain, coarse_weight * gain), (columns, rows))
+    around = _resampled(
+        _filled(coarse * gain, coarse_weight * gain), (columns, rows), Image.Resampling.BILINEAR
+    )
     return weighted + (1 - weight) * around
 
 
 def _resized(alpha: NDArray[Any], size: tuple[int, int]) -> NDArray[Any]:
     """Lanczos, kept within the nearest samples, or its ringing would show as a ghost outline."""
-    import cv2
-
     if size[0] <= alpha.shape[1] and size[1] <= alpha.shape[0]:
-        return _averaged(alpha, size[::-1])
-    near = np.ones((3, 3), np.uint8)
-    lowest, highest = (
-        cv2.resize(bound(alpha, near), size, interpolation=cv2.INTER_NEAREST_EXACT)
-        for bound in (cv2.erode, cv2.dilate)
-    )
-    return np.clip(cv2.resize(alpha, size, interpolation=cv2.INTER_LANCZOS4), lowest, highest)
+        return np.rint(_averaged(alpha, size[::-1]))
+    large = _resampled(alpha, size, Image.Resampling.LANCZOS).copy()
+    for bound, limit in (np.minimum, np.maximum), (np.maximum, np.minimum):
+        limit(large, _resampled(_among_neighbours(alpha, bound), size, Image.Resampling.NEAREST), out=large)
+    return np.rint(large, out=large)
+
+
+def _among_neighbours(plane: NDArray[Any], bound: np.ufunc) -> NDArray[Any]:
+    """The minimum or maximum of each sample's 3×3 neighbourhood."""
+    padded = np.pad(plane, 1, "edge")
+    rows = bound(bound(padded[:-2], padded[1:-1]), padded[2:])
+    return bound(bound(rows[:, :-2], rows[:, 1:-1]), rows[:, 2:])

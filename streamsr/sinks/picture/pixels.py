@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import av
-import cv2
 import numpy as np
 
 from streamsr.media.alpha import has_alpha
@@ -34,7 +33,7 @@ class PixelConverter:
             if self._to_srgb:
                 band = to_srgb(band, self._info.colour.primaries, self._info.colour.transfer)
             if band.dtype != pixels.dtype:
-                band = cv2.convertScaleAbs(band, alpha=1 / 257)  # It rounds, and needs no wider copy.
+                band = (np.minimum(band, 65535 - 128) + 128) // 257  # Rounded, without a wider copy.
             pixels[top : top + len(band)] = band.take(channels, axis=2)
         return pixels
 
