@@ -6,15 +6,16 @@ from typing import TYPE_CHECKING
 from streamsr.errors import StreamSRError
 
 if TYPE_CHECKING:
-    from streamsr._api import upscale_file
+    from streamsr._api import still_image, upscale_file
     from streamsr.sources.live.subscriber import Subscriber
     from streamsr.upscaler import Upscaler
 
-__all__ = ["StreamSRError", "Subscriber", "Upscaler", "upscale_file"]
+__all__ = ["StreamSRError", "Subscriber", "Upscaler", "still_image", "upscale_file"]
 
 _HOMES = {
     "Subscriber": "streamsr.sources.live.subscriber",
     "Upscaler": "streamsr.upscaler",
+    "still_image": "streamsr._api",
     "upscale_file": "streamsr._api",
 }
 

@@ -6,6 +6,8 @@ SCALES = (2, 3, 4)
 MAX_INPUT_LONG_SIDE = 7680
 MAX_INPUT_SHORT_SIDE = 4320
 MAX_OUTPUT_SIDE = 16384
+# How many frames a still fuses by default, and at most.
+STILL_FRAMES, MAX_STILL_FRAMES = 16, 256
 
 
 def check_scale(scale: int, *, allow_one: bool = False) -> None:

@@ -37,7 +37,7 @@ class Setting:
         try:
             if self.metavar is None:
                 return parse_truth(given) if isinstance(given, str) else bool(given)
-            return self.parse(_texts(given) if self.repeats else _text(given))
+            return self.parse(_texts(given) if self.repeats else as_text(given))
         except UsageError as error:
             raise UsageError(f"--{self.name}: {error}") from None
 
@@ -83,12 +83,12 @@ def flags_of(group: Any, *, always: Collection[str] = ()) -> list[str]:
     for each in settings_of(type(group)):
         value = getattr(group, each.field)
         if each.affects_output and (value != each.default or each.keyword in always):
-            for text in _texts(value) if each.repeats else [_text(value)]:
+            for text in _texts(value) if each.repeats else [as_text(value)]:
                 arguments += [f"--{each.name}", text] if each.metavar else [f"--{each.name}"]
     return arguments
 
 
-def _text(given: object) -> str:
+def as_text(given: object) -> str:
     if isinstance(given, float):
         return f"{given:.9f}".rstrip("0").rstrip(".")
     if isinstance(given, tuple | list) and len(given) == 2 and None not in given:

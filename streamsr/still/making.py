@@ -1,4 +1,4 @@
-"""From the names that the user gave to a picture on disk."""
+"""Makes a still from the names that the user gave, in memory or on disk."""
 
 import os
 from collections.abc import Sequence
@@ -6,9 +6,14 @@ from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
+from PIL import Image
+
 from streamsr.atomic import new_file
 from streamsr.errors import InputError, UsageError
+from streamsr.extension.roles import method_for_stills
+from streamsr.limits import SCALES
 from streamsr.net.addresses import without_secrets
+from streamsr.settings import Settings
 from streamsr.settings.quantities import Crop, parse_time
 from streamsr.sources.clock import DEFAULT_RATE
 from streamsr.sources.locate import kind_of
@@ -30,6 +35,30 @@ _SAVING: dict[str, dict[str, Any]] = {
 }
 
 
+def method_of(settings: Settings) -> str:
+    return settings.upscaling.method if "method" in settings.given else method_for_stills()
+
+
+def fuser_for(settings: Settings) -> Fuser:
+    upscaling = settings.upscaling
+    return Fuser(upscaling.scale or SCALES[0], method_of(settings), **upscaling.keywords())
+
+
+def fuse_still(
+    sources: Sequence[str], fuse: Fuser, *, at: str, frames: int, crop: Crop | None
+) -> tuple[Image.Image, int]:
+    """A still of one video, one folder or several photographs, and how many frames it fuses."""
+    opening: AbstractContextManager[Moment]
+    if photographs := _photographs(sources):
+        opening = nullcontext(burst_moment(photographs, _chosen(photographs, at), frames))
+    else:
+        opening = video_moment(sources[0], parse_time(at), frames)
+    with opening as moment:
+        picture, fused = fuse(moment, frames, crop)
+    picture.info["icc_profile"] = moment.chosen.picture.info.get("icc_profile")
+    return picture, fused
+
+
 def make_still(
     sources: Sequence[str],
     output: Path,
@@ -40,20 +69,13 @@ def make_still(
     crop: Crop | None = None,
     overwrite: bool = False,
 ) -> int:
-    """Write a still of one video, one folder or several photographs, and return how many frames it fuses."""
+    """Write the result of `fuse_still`, and return how many frames it fuses."""
     if output.suffix.lower() not in _SAVING:
         raise UsageError(f"{output} must end in one of {', '.join(_SAVING)}.")
-    photographs = _photographs(sources)
-    with new_file(output, overwrite=overwrite, inputs=photographs or [Path(sources[0])]) as unfinished:
-        opening: AbstractContextManager[Moment]
-        if photographs:
-            opening = nullcontext(burst_moment(photographs, _chosen(photographs, at), frames))
-        else:
-            opening = video_moment(sources[0], parse_time(at), frames)
-        with opening as moment:
-            picture, fused = fuse(moment, frames, crop)
-        profile = moment.chosen.picture.info.get("icc_profile")
-        picture.save(unfinished, icc_profile=profile, **_SAVING[output.suffix.lower()])
+    inputs = _photographs(sources) or [Path(sources[0])]
+    with new_file(output, overwrite=overwrite, inputs=inputs) as unfinished:
+        picture, fused = fuse_still(sources, fuse, at=at, frames=frames, crop=crop)
+        picture.save(unfinished, icc_profile=picture.info["icc_profile"], **_SAVING[output.suffix.lower()])
     return fused
 
 

@@ -9,8 +9,7 @@ from streamsr.cli.console import be_quiet, say
 from streamsr.cli.flags import Quiet, with_settings
 from streamsr.cli.wildcards import expand
 from streamsr.extension.options import spec_name
-from streamsr.extension.roles import method_for_stills
-from streamsr.limits import SCALES
+from streamsr.limits import MAX_STILL_FRAMES, STILL_FRAMES
 from streamsr.settings import Settings, Upscaling
 
 
@@ -36,22 +35,22 @@ def command(
     at: Annotated[
         str, Option(metavar="TIME", help="The moment, as 90 or 1:30, or a photograph's name.")
     ] = "0",
-    frames: Annotated[int, Option(metavar="N", min=1, max=256, help="Fuse up to this many frames.")] = 16,
+    frames: Annotated[
+        int, Option(metavar="N", min=1, max=MAX_STILL_FRAMES, help="Fuse up to this many frames.")
+    ] = STILL_FRAMES,
     *,
     settings: Settings,
     quiet: Quiet = False,
 ) -> None:
     """Fuse the frames around a moment of a video, or a burst of photographs, into one sharp picture."""
-    from streamsr.still.fusion import Fuser
-    from streamsr.still.making import make_still
+    from streamsr.still.making import fuser_for, make_still, method_of
 
     if quiet:
         be_quiet()
-    upscaling, crop = settings.upscaling, settings.selection.crop
-    method = upscaling.method if "method" in settings.given else method_for_stills()
-    fuse = Fuser(upscaling.scale or SCALES[0], method, **upscaling.keywords())
+    fuse, crop = fuser_for(settings), settings.selection.crop
     fused = make_still(
         expand(sources), output, fuse, at=at, frames=frames, crop=crop, overwrite=settings.overwrite
     )
     if not quiet:
-        say(f"wrote {output} from {fused} frame{'' if fused == 1 else 's'}, by {spec_name(method)}.")
+        method = spec_name(method_of(settings))
+        say(f"wrote {output} from {fused} frame{'' if fused == 1 else 's'}, by {method}.")
