@@ -28,6 +28,7 @@ def refresh(extras: str) -> None:
             sys.exit(f"{VENV} is not a virtual environment. Move it, or name another in STREAMSR_VENV.")
         venv.create(VENV, with_pip=True, clear=True, symlinks=os.name != "nt")
     install = [PYTHON, "-m", "pip", "install", "--quiet", "--editable", f".[{extras}]" if extras else "."]
+    install += ["--prefer-binary"]  # An older wheel beats a newer release that would have to be compiled.
     # On a new Python its only wheel may be a pre-release, which beats minutes of compiling.
     install += ["--only-binary", "scikit-image"]
     if subprocess.run(install, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=sys.stderr).returncode:
