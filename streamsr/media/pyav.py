@@ -76,6 +76,13 @@ def has_hidden_streams(container: InputContainer) -> bool:
     return True
 
 
+def packet_of(data: bytes) -> av.Packet:
+    """Unlike a packet made straight from bytes, it ends in the zeros that a decoder may read."""
+    packet = av.Packet(len(data))
+    packet.update(data)
+    return packet
+
+
 def spare_decoder(stream: AudioStream) -> av.AudioCodecContext:
     """A second decoder for a stream. Only a template gives it all of the stream's parameters."""
     with av.open(io.BytesIO(), "w", format="null") as unwritten:

@@ -1,5 +1,6 @@
 """Uncompressed YUV4MPEG2, to a pipe or a file."""
 
+import logging
 import os
 from collections.abc import Mapping
 from contextlib import suppress
@@ -20,6 +21,8 @@ from streamsr.sinks.unfinished import claim_unfinished, writing
 
 if TYPE_CHECKING:
     from streamsr.media.source_info import SourceInfo
+
+log = logging.getLogger(__name__)
 
 _STANDARD_OUTPUT = 1
 _SITINGS = {"left": "420mpeg2", "center": "420jpeg", "topleft": "420paldv"}
@@ -72,6 +75,8 @@ class Y4mSink:
                 self._due = time
             if self._info.may_outrun_rate and not self._info.live and (self._due - time) * rate > _SLACK:
                 return
+            if time - self._due > _LONGEST_HOLD and not self._info.live:
+                log.warning("a pause of %.0f s is shortened to %d s in y4m.", time - self._due, _LONGEST_HOLD)
             self._due = max(self._due, time - _LONGEST_HOLD)
             # A live reader wants the newest frame, not the ones that were missed.
             while not self._info.live and (time - self._due) * rate > _SLACK:

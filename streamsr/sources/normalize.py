@@ -20,6 +20,7 @@ from streamsr.media.source_info import SourceInfo
 from streamsr.media.stream_header import container_crop
 from streamsr.settings import Selection
 from streamsr.settings.quantities import Crop
+from streamsr.sources.aspect import CodedAspect
 from streamsr.sources.clock import Clock, nominal_rate
 from streamsr.sources.scan.deinterlacer import Deinterlacer
 from streamsr.sources.scan.restore import Restored
@@ -41,6 +42,7 @@ class _Kind:
     colour: Colour
     turns: tuple[str, ...]
     shown: Crop | None  # The part that the container says to show, if not all.
+    widening: Fraction | None  # Of its samples, against the first frame's. None if the codec does not say.
 
     @property
     def is_sideways(self) -> bool:
@@ -72,11 +74,12 @@ class Normalizer:
         check_input_size(first.width, first.height, name)
         shown = None if selection.is_older_job else container_crop(stream, first.width, first.height)
         self._shown = {(first.width, first.height): shown}
-        kind = self._kind_of(first)
+        with _converting(name):
+            self._aspect = CodedAspect(first, stream)
+            kind = self._kind_of(first)
         width, height = _cropped_size(kind.upright_size, selection, name)
-        aspect = Fraction((stream and stream.sample_aspect_ratio) or 1)
+        aspect = self._aspect.stored
         self._name, self._selection = name, selection
-        self._decoder = stream.codec_context if stream else None
         rate = Fraction(rate) if rate else nominal_rate(stream)
         with _converting(name):
             self._deinterlacer = Deinterlacer(
@@ -86,7 +89,6 @@ class Normalizer:
         self.stored_rate = self._deinterlacer.stored_rate
         self._size, self._layout = kind.upright_size, self._alpha.layout(_yuv_layout(first.format))
         self._colour = kind.colour.as_yuv()
-        self._first_coded_aspect = self._coded_aspect() or 1
         self._stored_aspect = aspect = aspect if Fraction(1, 100) < aspect < 100 else Fraction(1)
         self._clock = Clock(first.time_base and Fraction(first.time_base), self.stored_rate)
         self._kind: _Kind | None = None  # What the chain is made for.
@@ -112,13 +114,14 @@ class Normalizer:
 
     def restart(self, stream: VideoStream | None) -> None:
         """Continue elsewhere in the same video. What the first frame has settled stays."""
-        self._decoder = stream.codec_context if stream else None
+        self._aspect.follow(stream)
         self._kind, self._chain, self._last_pts = None, None, None
         self._clock = Clock(self._clock.time_base, self.stored_rate)
 
     def _stamped(self, frame: av.VideoFrame) -> av.VideoFrame:
         check_input_size(frame.width, frame.height, self._name)
         self._clock.stamp(frame)
+        self._aspect.watch()
         colour_of(frame).tag(frame)
         return frame
 
@@ -152,25 +155,26 @@ class Normalizer:
             colour=colour_of(frame),
             turns=_turns(frame),
             shown=self._shown.get((frame.width, frame.height)),
+            widening=self._aspect.widening(frame),
         )
 
     def _field(self, kind: _Kind, real_rows: int | None) -> Field | None:
         """Where a stored frame's real rows end up. A quarter turn or a resize leaves no field."""
-        if real_rows is None or kind.is_sideways or kind.upright_size != self._size:
+        if real_rows is None or kind.is_sideways or self._needs_refit(kind):
             return None
         row, crop = real_rows - (kind.shown.y if kind.shown else 0), self._selection.crop
         if "vflip" in kind.turns:
             row = self._size[1] - 1 - row
         return FIELDS[(row - (crop.y if crop else 0)) % 2]
 
-    def _coded_aspect(self) -> Fraction:
-        """The sample aspect ratio that the decoder is putting out now, or 0 if it does not say."""
-        return Fraction((self._decoder and self._decoder.sample_aspect_ratio) or 0)
+    def _needs_refit(self, kind: _Kind) -> bool:
+        widening = kind.widening or 1
+        return kind.upright_size != self._size or max(widening, 1 / widening) >= _STATED_ASPECT_CHANGE
 
     def _steps(self, kind: _Kind, pixels: av.VideoFormat) -> list[str]:
         layout, crop, steps = self._layout, self._selection.crop, []
         reshape = list(kind.turns)
-        if kind.upright_size != self._size:
+        if self._needs_refit(kind):
             reshape += self._refit(kind)
         corners = [(each.x, each.y) for each in (kind.shown, crop) if each]
         splits_chroma = any(x % layout.chroma_columns or y % layout.chroma_rows for x, y in corners)
@@ -189,10 +193,10 @@ class Normalizer:
         return steps
 
     def _refit(self, kind: _Kind) -> list[str]:
-        """Bring a frame whose size has changed to the first one's, as a player's window would."""
+        """Bring a frame whose size or aspect has changed to the first one's, as a player's window would."""
         (width, height), (new_width, new_height) = self._size, kind.upright_size
-        stated = self._coded_aspect()
-        aspect = self._stored_aspect * (stated / self._first_coded_aspect or 1)
+        stated = kind.widening is not None
+        aspect = self._stored_aspect * (kind.widening or 1)
         shape = new_width * (1 / aspect if kind.is_sideways else aspect) / new_height
         widening = float(shape / (width * self.info.pixel_aspect / height))
         if max(widening, 1 / widening) < (_STATED_ASPECT_CHANGE if stated else _UNSTATED_ASPECT_CHANGE):

@@ -84,6 +84,8 @@ def report_findings(info: SourceInfo) -> None:
     """Say what had to be judged or guessed. A run may open its source many times, so opening is silent."""
     if info.rate_is_guessed:
         log.warning("%s states no frame rate, so 25 fps is a guess. Pass --input-rate to set it.", info.name)
+    if info.programme:
+        log.warning("%s %s", info.name, info.programme)
     if info.scan:
         log.info("%s %s", info.name, info.scan)
 

@@ -310,3 +310,9 @@ def test_hevc_of_a_frame_or_two_is_written(clip, tmp_path, count):
     for _ in range(4):  # The fault came from memory that was never set.
         path = copy(clip, tmp_path / "a.mp4", Encoding(codec="hevc"), duration=count / 25, overwrite=True)
         assert [frame.time for frame in decode(path)] == [0, 0.04][:count]
+
+
+def test_a_pause_that_y4m_shortens_is_named(tmp_path, caplog):
+    recipe = "-f lavfi -i testsrc2=s=16x16:r=1:d=4,setpts='PTS+gte(N,2)*100' -vsync passthrough"
+    copy(make(tmp_path / "in.mkv", recipe), tmp_path / "out.y4m")
+    assert caplog.messages == ["a pause of 100 s is shortened to 60 s in y4m."]

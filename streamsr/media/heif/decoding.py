@@ -14,7 +14,7 @@ from streamsr.media.colour import FULL, LIMITED, is_grey
 from streamsr.media.filter_chain import FilterChain, conversion
 from streamsr.media.heif.items import Fields, Item
 from streamsr.media.planes import planes_of
-from streamsr.media.pyav import open_codec
+from streamsr.media.pyav import open_codec, packet_of
 
 # By the kind of item: the decoder, and the property that holds its header.
 CODECS = {b"hvc1": ("hevc", b"hvcC"), b"av01": ("libdav1d", b"av1C"), b"avc1": ("h264", b"avcC")}
@@ -101,13 +101,9 @@ def _decoded(item: Item) -> av.VideoFrame:
         raise ValueError("it is truncated")
     decoder = cast(av.VideoCodecContext, av.CodecContext.create(name, "r"))
     decoder.extradata, decoder.thread_count = item.property_(header), 1
-    packet = av.Packet(
-        len(data := item.data)
-    )  # Unlike one made from bytes, it ends in the zeros that C needs.
-    packet.update(data)
     try:
         open_codec(decoder, _DECODER_OPTIONS | {"err_detect": "explode"})
-        frames = [*decoder.decode(packet), *decoder.decode(None)]
+        frames = [*decoder.decode(packet_of(item.data)), *decoder.decode(None)]
     except av.FFmpegError:
         frames = []
     if not frames:

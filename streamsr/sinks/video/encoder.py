@@ -87,6 +87,11 @@ class VideoEncoder:
         return self.stream.codec_context.width, self.stream.codec_context.height
 
     @property
+    def may_skip(self) -> bool:
+        """Whether it leaves out frames for which a constant rate has no room."""
+        return self._info.may_outrun_rate and self._time_base == 1 / self._rate
+
+    @property
     def signature(self) -> str:
         """Packets of two open encoders can share a stream if this is the same."""
         return self._signature_of(self.stream)
@@ -170,7 +175,7 @@ class VideoEncoder:
 
     def _has_no_slot(self, time: Fraction, until: Fraction) -> bool:
         """Whether a constant rate leaves no room for this frame, so that keeping it would delay the rest."""
-        if not (self._info.may_outrun_rate and self._time_base == 1 / self._rate):
+        if not self.may_skip:
             return False
         return (until - time) * self._rate < 0.9 and round(time * self._rate) == round(until * self._rate)
 

@@ -110,6 +110,8 @@ class VideoFileSink:
         try:
             with writing(self._path):
                 self._finish(whole=complete and not self._recording)
+                if complete and not self._recording:
+                    self._muxer.audit(keeps_every_frame=not self._encoder.may_skip)
                 if complete:
                     give_final_name(self._unfinished, self._path, overwrite=self._overwrite)
                     self.kept = self._path

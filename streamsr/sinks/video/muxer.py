@@ -33,7 +33,8 @@ class Muxer:
         self._last_dts: dict[int, int] = {}
         self._video_end: Fraction | None = None
         self._pixel_aspect = Fraction(1)
-        self._refused = 0
+        self._refused = self._frames = 0
+        self._audio_ends: dict[int, int] = {}
 
     def begin(self, video: Stream, passthrough: PassthroughStreams | None, pixel_aspect: Fraction) -> None:
         self._video = video
@@ -63,6 +64,7 @@ class Muxer:
     def write(self, packet: av.Packet) -> None:
         self.container.start_encoding()
         self._keep_rising(packet)
+        self._frames += 1
         tick, pts = Fraction(packet.time_base), packet.pts or 0
         self._video_end = max(self._video_end or Fraction(0), (pts + (packet.duration or 0)) * tick)
         self._carry_until((pts if packet.dts is None else packet.dts) * tick)
@@ -85,6 +87,12 @@ class Muxer:
         if self._pixel_aspect != 1 and self._video_end is not None:
             write_pixel_aspect(self._path, self._pixel_aspect)
 
+    def audit(self, *, keeps_every_frame: bool) -> None:
+        """After closing a whole file."""
+        if self._carried:
+            frames = self._frames if keeps_every_frame else None
+            self._carried.audit(frames=frames, seconds=float(self._video_end or 0))
+
     def _keep_rising(self, packet: av.Packet) -> None:
         """A new encoder guesses when its first packets are decoded, too early if the frame rate falls."""
         if packet.dts is None or packet.pts is None:
@@ -102,6 +110,13 @@ class Muxer:
             for packet in self._live_audio.until(time):
                 self._mux(self._live_audio.stream, packet)
 
+    def _count(self, stream: Stream, begins: int, duration: int) -> None:
+        """Only what reaches past the packets before is heard."""
+        heard_from = max(begins, self._audio_ends.get(stream.index, begins))
+        self._audio_ends[stream.index] = end = max(heard_from, begins + duration)
+        if self._carried:
+            self._carried.count_written(stream, (end - heard_from) * float(stream.time_base or 0))
+
     def _mux(self, stream: Stream, packet: av.Packet) -> None:
         if stream is not self._video and stream.time_base:
             # A muxer gives up on the whole file over one timestamp that does not rise.
@@ -112,6 +127,7 @@ class Muxer:
             packet.pts = packet.dts = self._last_dts[stream.index] = dts
             packet.duration = max(0, round((packet.duration or 0) * ticks))
             packet.time_base = stream.time_base
+            self._count(stream, dts, packet.duration)
         packet.stream = stream
         try:
             self.container.mux_one(packet)

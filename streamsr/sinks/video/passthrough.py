@@ -3,7 +3,7 @@
 import io
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from fnmatch import fnmatchcase
 from fractions import Fraction
 from typing import cast
@@ -16,9 +16,11 @@ from av.video.stream import VideoStream
 
 from streamsr.media.passthrough import PassthroughStreams
 from streamsr.media.pyav import chapters_of
+from streamsr.sinks.video.audit import AudioCount, audit_audio, audit_video
 from streamsr.sinks.video.containers import Container
 from streamsr.sinks.video.subtitles import ConvertedSubtitles, CopiedSubtitles
 from streamsr.sinks.video.tags import chapters_within, lasting_tags, unusual_tags
+from streamsr.sinks.video.timecode import moved_timecode
 from streamsr.sinks.video.tracks import ConvertedAudio, CopiedAudio, Span, Track, times_of
 
 log = logging.getLogger(__name__)
@@ -45,21 +47,26 @@ class PassthroughWriter:
         self._tracks: dict[int, Track] = {}
         self._titles: dict[int, str] = {}
         self._expected: dict[int, int] = {}
+        self._counts: dict[int, AudioCount] = {}  # Of audio, by its index in the input.
+        self._origins: dict[int, int] = {}  # That index, by the one in the output.
+        self._rate = Fraction(cast(VideoStream, video).codec_context.framerate or 0)
         self._failures: Counter[int] = Counter()
         self._waiting: tuple[int, av.Packet] | None = None
         self._covers: list[tuple[Stream, av.Packet]] = []
         source = passthrough.container
+        self._source_video = cast(VideoStream, source.streams[passthrough.video])
+        self._titles[passthrough.video] = _title(self._source_video)
         self._has_chapters = bool(source.chapters())
         # Matroska numbers its tracks as if attachments came last.
         for stream in sorted(
-            source.streams, key=lambda s: s.type == "attachment" or s.index in passthrough.covers
+            passthrough.streams, key=lambda s: s.type == "attachment" or s.index in passthrough.covers
         ):
             if stream.index == passthrough.video:
-                video.metadata.update(lasting_tags(stream.metadata))
+                video.metadata.update(self._tags(stream.metadata))
                 video.disposition = Disposition.default
             elif reason := self._add(stream):
                 log.warning("left out %s: %s.", _title(stream), reason)
-        self.needs_free_form_tags = self._add_tags(lasting_tags(source.metadata))
+        self.needs_free_form_tags = self._add_tags(self._dated(self._tags(source.metadata)))
         if kind.is_mp4 or kind.is_matroska:
             output.set_chapters(list(chapters_within(chapters_of(source), self._span)))
         elif self._has_chapters:
@@ -82,6 +89,40 @@ class PassthroughWriter:
         for index, count in self._failures.items():
             log.warning("%s is damaged: %d of its packets had to be left out.", self._titles[index], count)
 
+    def count_written(self, stream: Stream, seconds: float) -> None:
+        if count := self._counts.get(self._origins.get(stream.index, -1)):
+            count.written += seconds
+
+    def audit(self, *, frames: int | None, seconds: float) -> None:
+        """Compare a whole output, whose video has so many frames and seconds, with what was read."""
+        audit_video(
+            self._titles[self._passthrough.video],
+            self._passthrough,
+            frames=frames,
+            seconds=seconds,
+            step=float(1 / self._rate),
+        )
+        for index, count in self._counts.items():
+            if index not in self._failures:  # Those have had their warning.
+                audit_audio(self._titles[index], count)
+
+    def _tags(self, given: Mapping[str, str]) -> dict[str, str]:
+        """A timecode is that of the output's first frame, at its rate."""
+        video, tags = self._source_video, lasting_tags(given)
+        rate = Fraction(video.average_rate or video.guessed_rate or 0)
+        begins = (video.start_time or 0) * Fraction(video.time_base or 0)
+        later = max(Fraction(0), self._span.start - begins)
+        return {
+            key: moved_timecode(value, rate, self._rate, later) if key.lower() == "timecode" else value
+            for key, value in tags.items()
+        }
+
+    def _dated(self, tags: dict[str, str]) -> dict[str, str]:
+        recorded = self._passthrough.recorded
+        if recorded is None or "creation_time" in map(str.lower, tags):
+            return tags
+        return tags | {"creation_time": f"{recorded:%Y-%m-%dT%H:%M:%S}.000000Z"}
+
     def _take(self) -> tuple[int, av.Packet] | None:
         while taken := self._passthrough.take():
             index, packet = taken
@@ -94,6 +135,8 @@ class PassthroughWriter:
 
     def _convert(self, index: int, packet: av.Packet | None) -> list[tuple[Stream, av.Packet]]:
         track = self._tracks[index]
+        if packet and not packet.is_discard and (count := self._counts.get(index)):
+            count.add_read(float(times_of(packet)[0]), self._span.seconds_of(packet))
         try:
             return [(track.stream, converted) for converted in track.convert(packet)]
         except (av.FFmpegError, ValueError, OverflowError):
@@ -128,6 +171,10 @@ class PassthroughWriter:
                 track.stream.metadata.update(lasting_tags(stream.metadata))
                 track.stream.disposition = stream.disposition
                 self._titles[stream.index] = _title(stream)
+                if stream.index in self._passthrough.changing:
+                    log.info("%s changes its channels or rate, so it is encoded again.", _title(stream))
+                if stream.type == "audio":
+                    self._counts[stream.index], self._origins[track.stream.index] = AudioCount(), stream.index
                 return None
         is_bitmap = stream.type == "subtitle" and self._kind.format != "matroska"
         return f"{cannot}, but .mkv can" if is_bitmap else f"{cannot}, or it is damaged"
@@ -138,7 +185,7 @@ class PassthroughWriter:
         may_copy = any(fnmatchcase(codec, pattern) for pattern in copied)
         if stream.type == "subtitle":
             if may_copy:
-                video = cast(VideoStream, stream.container.streams[self._passthrough.video]).codec_context
+                video = self._source_video.codec_context
                 yield lambda output: CopiedSubtitles(output, stream, span, (video.width, video.height))
             if (text := kind.subtitles) and stream.codec_context.codec.text_sub:
                 yield lambda output: ConvertedSubtitles(
@@ -147,9 +194,12 @@ class PassthroughWriter:
             return
         audio = cast(AudioStream, stream)
         begins = (stream.start_time or 0) * Fraction(stream.time_base or 0)
-        if kind.format == "avi" and begins - span.start > _NOTICEABLE_DELAY:
-            # AVI has no timestamps, so only silence can make a track begin late.
-            yield lambda output: ConvertedAudio(output, audio, span, kind.audio, pad_start=True)
+        # AVI has no timestamps, so only silence can make a track begin late.
+        is_late = kind.format == "avi" and begins - span.start > _NOTICEABLE_DELAY
+        if (shape := self._passthrough.changing.get(stream.index)) or is_late:
+            yield lambda output: ConvertedAudio(
+                output, audio, span, kind.audio, shape=shape, pad_start=is_late
+            )
         if may_copy and codec.startswith("pcm") and self._passthrough.is_cut:
             # Its packets can be a second long, and encoding it again loses nothing.
             yield lambda output: ConvertedAudio(output, audio, span, codec)

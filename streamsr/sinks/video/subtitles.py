@@ -12,6 +12,7 @@ from av.stream import Stream
 from av.subtitles.codeccontext import SubtitleCodecContext
 from av.subtitles.subtitle import AssSubtitle
 
+from streamsr.media.pyav import packet_of
 from streamsr.sinks.video.tracks import Span, times_of
 
 log = logging.getLogger(__name__)
@@ -122,9 +123,7 @@ class ConvertedSubtitles:
         first, *others = {_plain(cue.text): cue for cue in cues}.values()
         text = first.text + "".join(rf"\N{{\r{cue.style}}}{cue.text}" for cue in others)
         line = f"0,0,{first.style},,0,0,0,,{text}".encode()
-        given = av.Packet(len(line))  # Unlike a packet made from bytes, it ends in the zeros that C needs.
-        given.update(line)
-        subtitle = self._parser.decode2(given)
+        subtitle = self._parser.decode2(packet_of(line))
         assert subtitle is not None
         packet = self._encoder.encode_subtitle(subtitle)
         packet.time_base = _MILLISECOND

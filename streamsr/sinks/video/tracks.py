@@ -9,12 +9,15 @@ from av.audio.stream import AudioStream
 from av.container import OutputContainer
 from av.stream import Stream
 
+from streamsr.media.aac import AacHeader
 from streamsr.media.audio import place, start_of
+from streamsr.media.passthrough import AudioShape
 from streamsr.sinks.video.audio_encoder import AudioEncoder
+from streamsr.sinks.video.splicing import AacSplicer
 
 # Seconds of audio before the start that a decoder needs to settle.
 _PRE_ROLL = Fraction(1, 10)
-_ADTS_SYNC, _AC3_SYNC = 0xFFF0, 0x0B77
+_AC3_SYNC = 0x0B77
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,11 @@ class Span:
 
     def is_over(self, time: Fraction) -> bool:
         return self.end is not None and time >= self.end
+
+    def seconds_of(self, packet: av.Packet) -> float:
+        """How much of a packet lies within."""
+        begins, ends = times_of(packet)
+        return max(0.0, float((ends if self.end is None else min(ends, self.end)) - max(begins, self.start)))
 
 
 class Track(Protocol):
@@ -52,22 +60,27 @@ class CopiedAudio:
         self._span, self._with_pre_roll = span, with_pre_roll
         self._decoder = cast(AudioStream, source).codec_context
         self._decoder.options = {"err_detect": "crccheck+explode"}
+        self._splicer = (
+            AacSplicer(cast(AudioStream, source), span.start) if self._decoder.name == "aac" else None
+        )
 
     def convert(self, packet: av.Packet | None) -> list[av.Packet]:
         if packet is None:
-            return []
+            return self._splicer.flush() if self._splicer else []
         begins, ends = times_of(packet)
         start = self._span.start
         is_early = ends <= start - _PRE_ROLL if self._with_pre_roll else begins < start
         if is_early or self._span.is_over(begins) or (packet.is_discard and begins > start):
             return []
         self._check(packet)
+        if self._splicer and (spliced := self._splicer.convert(packet)) is not None:
+            return spliced
         return [self._span.move(packet)]
 
     def _check(self, packet: av.Packet) -> None:
         """Muxers read the headers of these formats, and one that is damaged can cost the whole file."""
         start = int.from_bytes(memoryview(packet)[:2])
-        if self._decoder.name == "aac" and not self._decoder.extradata and start & 0xFFF0 != _ADTS_SYNC:
+        if self._decoder.name == "aac" and not self._decoder.extradata and not AacHeader.of_frame(packet):
             raise ValueError("not an ADTS frame")
         if self._decoder.name in ("ac3", "eac3") and not (
             start == _AC3_SYNC and self._decoder.decode(packet)
@@ -77,15 +90,22 @@ class CopiedAudio:
 
 class ConvertedAudio:
     def __init__(
-        self, output: OutputContainer, source: AudioStream, span: Span, codec: str, *, pad_start: bool = False
+        self,
+        output: OutputContainer,
+        source: AudioStream,
+        span: Span,
+        codec: str,
+        *,
+        shape: AudioShape | None = None,
+        pad_start: bool = False,
     ) -> None:
         decoder = self._decoder = source.codec_context
         self._span = span
         self._encoder = AudioEncoder(
             output,
             codec,
-            rate=decoder.sample_rate,
-            channels=decoder.channels,
+            rate=shape.rate if shape else decoder.sample_rate,
+            channels=shape.channels if shape else decoder.channels,
             is_deep=bool(decoder.format and decoder.format.bits > 16),
             length=None if span.end is None else span.end - span.start,
             pad_start=pad_start,

@@ -20,6 +20,8 @@ _PRE_ROLL = 0.5
 def open_file_audio(streams: PassthroughStreams) -> AudioReader | None:
     """It takes over `streams`."""
     best = cast(AudioStream | None, streams.container.streams.best("audio"))
+    if best not in streams.streams:  # It belongs to another programme.
+        best = next((stream for stream in streams.streams if isinstance(stream, AudioStream)), None)
     if best is None or not (best.codec_context and best.codec_context.sample_rate):
         streams.close()
         return None

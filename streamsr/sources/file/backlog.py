@@ -10,6 +10,7 @@ from typing import IO
 import av
 
 from streamsr.errors import OutputError
+from streamsr.media.pyav import packet_of
 
 # More than this waits on disk. That happens only where audio runs for long without a frame.
 _MEMORY_BYTES = 8 << 20
@@ -74,8 +75,7 @@ def _contents(packet: av.Packet) -> tuple[bytes, list[object]]:
 
 
 def _packet(data: bytes, values: list[object]) -> av.Packet:
-    packet = av.Packet(len(data))
-    packet.update(data)
+    packet = packet_of(data)
     for name, value in zip(_FIELDS, values, strict=True):
         if value is not None:
             setattr(packet, name, value)

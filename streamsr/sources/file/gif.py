@@ -8,7 +8,7 @@ from typing import Literal, cast
 
 import av
 
-from streamsr.media.pyav import open_codec
+from streamsr.media.pyav import open_codec, packet_of
 from streamsr.sources.file.delays import as_browsers_play
 from streamsr.sources.file.opening import DECODER_OPTIONS
 
@@ -38,8 +38,7 @@ def salvage(gif: bytes) -> Iterator[tuple[av.VideoFrame | None, Fraction]]:
     open_codec(decoder, DECODER_OPTIONS)
     starts = [found.start() for found in _FRAME_START.finditer(gif)]
     for start, end in pairwise([0, *starts[1:], len(gif)]):
-        control, packet = _FRAME_START.search(gif, start, end), av.Packet(end - start)
-        packet.update(gif[start:end])
+        control, packet = _FRAME_START.search(gif, start, end), packet_of(gif[start:end])
         delay = as_browsers_play(Fraction(int.from_bytes(control[1], "little") if control else 0, 100))
         try:
             frames = decoder.decode(packet)

@@ -11,6 +11,8 @@ from av.container import InputContainer
 
 from streamsr.errors import InputError, UsageError
 from streamsr.sources.file.opening import Pipe, open_container
+from streamsr.sources.file.transport.lineup import Programme
+from streamsr.sources.file.transport.remapping import lineup_of
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,6 +23,7 @@ class Input:
     can_seek: bool = False
     can_reopen: bool = False  # Otherwise `open` works once.
     is_remote: bool = False  # An error in reading is then a lost link, and not damage.
+    programmes: Callable[[], list[Programme]] = list  # Of a transport stream, once it is open.
     interrupt: Callable[[], None] = lambda: None
     close: Callable[[], None] = lambda: None
 
@@ -43,7 +46,12 @@ def local_input(path: Path | Literal["-"]) -> Input:
     if not (stat.S_ISREG(mode) or stat.S_ISDIR(mode)):
         raise InputError(f"{name} is not a file, a folder or a pipe.")
     return Input(
-        name=name, open=lambda: open_container(path, name), path=path, can_seek=True, can_reopen=True
+        name=name,
+        open=lambda: open_container(path, name),
+        path=path,
+        can_seek=True,
+        can_reopen=True,
+        programmes=lambda: lineup_of(path).programmes,
     )
 
 
@@ -53,6 +61,7 @@ def _pipe_input(descriptor: int, *, name: str, path: Path | None) -> Input:
         name=name,
         open=lambda: open_container(pipe, name),
         path=path,
+        programmes=lambda: pipe.remapped.lineup.programmes,
         interrupt=pipe.stop,
         close=lambda: os.close(descriptor) if path else None,
     )

@@ -15,6 +15,7 @@ from streamsr.errors import InputError, UsageError
 from streamsr.limits import MAX_INPUT_LONG_SIDE, MAX_INPUT_SHORT_SIDE, check_input_size
 from streamsr.media.picture_info import BROWSER_DELAY
 from streamsr.media.pyav import open_input
+from streamsr.sources.file.transport.remapping import RemappedFile, RemappedPipe, lineup_of
 
 # Decoders refuse a larger frame before they allocate it. The margin is for their padding.
 DECODER_OPTIONS = {"max_pixels": str((MAX_INPUT_LONG_SIDE + 128) * (MAX_INPUT_SHORT_SIDE + 128))}
@@ -36,11 +37,12 @@ class Pipe:
 
     def __init__(self, descriptor: int) -> None:
         self._descriptor, self._is_stopped, self.is_empty = descriptor, False, True
+        self.remapped = RemappedPipe(self._read)
 
     def stop(self) -> None:
         self._is_stopped = True
 
-    def read(self, size: int) -> bytes:
+    def _read(self, size: int) -> bytes:
         while not self._is_stopped:
             # Windows can wait only for sockets.
             if os.name == "nt" or select.select([self._descriptor], [], [], _POLL_SECONDS)[0]:
@@ -72,12 +74,18 @@ def open_all_streams(path: Path, name: str, *, seconds: float | None) -> InputCo
 def _open(
     given: Path | Pipe, name: str, options: dict[str, str], decoder_options: dict[str, str]
 ) -> InputContainer:
-    address = given if isinstance(given, Pipe) else f"file:{given.absolute()}"
     try:
-        container = open_input(address, options | _NO_DELAY_IN_APNG, decoder_options=decoder_options)
+        container = open_input(_address(given), options | _NO_DELAY_IN_APNG, decoder_options=decoder_options)
     except (av.FFmpegError, OSError, ValueError) as error:
         raise InputError(_why_unreadable(given, name, error)) from error
     return as_video_file(container, name)
+
+
+def _address(given: Path | Pipe) -> str | RemappedFile | RemappedPipe:
+    if isinstance(given, Pipe):
+        return given.remapped
+    lineup = lineup_of(given)
+    return RemappedFile(given, lineup) if lineup.has_ever_moved else f"file:{given.absolute()}"
 
 
 def as_video_file(container: InputContainer, name: str) -> InputContainer:

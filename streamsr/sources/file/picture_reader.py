@@ -50,7 +50,8 @@ Pixels = NDArray[Any]  # Rows of RGB or RGBA, in 8 or 16 bits.
 class PictureReader:
     """A `Reader` of upright RGB frames, with alpha if any of them uses it."""
 
-    stream = None
+    stream = ends = programme = None
+    repairs = 0
     zero = Fraction(0)
     seeks_quickly = rate_is_guessed = has_audio_or_subtitles = False
 

@@ -49,6 +49,18 @@ class Reader(Protocol):
         """How many frames could not be decoded so far."""
 
     @property
+    def repairs(self) -> int:
+        """In how many places its timestamps had to be repaired so far."""
+
+    @property
+    def ends(self) -> tuple[float, float] | None:
+        """When the video's packets so far are all decoded, and all shown."""
+
+    @property
+    def programme(self) -> str | None:
+        """As in `SourceInfo`."""
+
+    @property
     def truncated_at(self) -> float | None:
         """Once the last frame is read: where the file broke off, if it did."""
 

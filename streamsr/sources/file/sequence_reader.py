@@ -33,7 +33,8 @@ class SequenceReader:
     """A `Reader` of the images in a folder, in the order of their numbers. They have no other streams."""
 
     stream = picture = count = None
-    truncated_at = None
+    truncated_at = ends = programme = None
+    repairs = 0
     zero = Fraction(0)
     seeks_quickly = True
     has_audio_or_subtitles = False

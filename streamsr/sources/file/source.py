@@ -14,7 +14,7 @@ import av
 
 from streamsr.errors import InputError, UsageError
 from streamsr.media.audio import AudioReader
-from streamsr.media.passthrough import PassthroughStreams
+from streamsr.media.passthrough import PassthroughStreams, VideoRead
 from streamsr.media.planes import working_layout
 from streamsr.settings import Selection
 from streamsr.sources.file.audio import open_file_audio
@@ -47,6 +47,7 @@ class FileSource:
         self._input, self._name, self._selection = given, given.name, selection
         self._lock = threading.Lock()  # Closing a container while another thread reads it would crash.
         self._is_closed = self._is_interrupted = False
+        self._delivered: int | None = 0  # Frames since the start. None after a seek past it.
         with ExitStack() as opened:
             opened.callback(given.close)
             reader = self._reader = _open_reader(given, selection)
@@ -84,7 +85,13 @@ class FileSource:
             self.start = _opening_time(start, frame_time(self.first_frame), selection)
             info = self._normalizer.info
             count = _estimate_frames(reader, info.rate, self._normalizer.stored_rate, selection)
-            self.info = replace(info, picture=reader.picture, frames=count, rate_is_guessed=bool(second))
+            self.info = replace(
+                info,
+                picture=reader.picture,
+                frames=count,
+                rate_is_guessed=bool(second),
+                programme=reader.programme,
+            )
             self._opened = opened.pop_all()
 
     @property
@@ -98,6 +105,8 @@ class FileSource:
     def frames(self, *, warn_of_damage: bool = True) -> Iterator[av.VideoFrame]:
         frame, self._next = self._next, None
         while frame is not None:
+            if self._delivered is not None:
+                self._delivered += 1
             yield frame
             try:
                 with self._lock:
@@ -127,10 +136,13 @@ class FileSource:
             log.warning("%s is truncated: it breaks off at %.2f s%s.", self._name, truncated_at, also)
         elif damaged:
             log.warning("%s is damaged: %s.", self._name, frames)
+        if self._reader.repairs:
+            log.info("repaired the timestamps of %s, which restart, jump or stray.", self._name)
 
     def open_streams(self) -> PassthroughStreams | None:
         is_cut = bool(self._selection.start or self.end)
-        return self._reader.passthrough(start=self.start, end=self.end, is_cut=is_cut)
+        streams = self._reader.passthrough(start=self.start, end=self.end, is_cut=is_cut)
+        return streams and replace(streams, video_read=lambda: VideoRead(self._delivered, self._reader.ends))
 
     def open_audio(self) -> AudioReader | None:
         if not self.has_audio_or_subtitles:
@@ -156,6 +168,7 @@ class FileSource:
 
     def _restart(self, time: Fraction) -> None:
         old, selection, is_later = self._reader, self._selection, time > self.start
+        self._delivered = None if is_later else 0
         if is_later:
             selection = replace(selection, start=float(time - old.zero))
         self._reader = _open_reader(self._input, selection)
