@@ -185,6 +185,8 @@ class Timeline:
                 return False
             if count == _REORDERING:
                 return True
+        if shown - track.given < _REORDERING * track.step:
+            return False
         # The last frames of a file are decoded before a pause that comes before them.
         time, furthest = shown + track.offset, self._furthest(ahead)
         is_jump = ahead.has_seen_the_end and time > furthest + (self._longest_pause or LONGEST_PAUSE)

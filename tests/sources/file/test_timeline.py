@@ -173,3 +173,10 @@ def test_a_long_last_frame_keeps_its_length(tmp_path):
             held.mux(packet)
     last = read(tmp_path / "in.mkv")[1][-1]
     assert last.duration * last.time_base == pytest.approx(10)
+
+
+@pytest.mark.parametrize("suffix", ["mkv", "mp4"])
+def test_a_time_lapse_of_a_frame_an_hour_keeps_its_times(tmp_path, suffix):
+    recipe = f"-f lavfi -i testsrc2=s=32x32:r=25:d=0.4,setpts=N*3600/TB -vsync passthrough {B_FRAMES}"
+    frames = read(make(tmp_path / f"in.{suffix}", recipe))[1]
+    assert [frame.time for frame in frames] == [3600 * number for number in range(10)]
