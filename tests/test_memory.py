@@ -1,6 +1,8 @@
 """Frames and codecs are freed when they are finished with, since the collector does not know their size."""
 
 import gc
+import subprocess
+import sys
 from contextlib import closing, contextmanager
 from itertools import islice
 
@@ -11,6 +13,7 @@ import pytest
 from streamsr.sources.locate import open_source
 from tests.media import BEEP, FLASH, PATTERN, make, read
 from tests.pictures import save, upscale
+from tests.systems import linux_only
 
 HEAVY = (av.VideoFrame, av.CodecContext, av.filter.Graph, av.container.Container)
 
@@ -50,3 +53,20 @@ def test_a_loop_leaves_no_decoder_behind(tmp_path):
         audio = source.open_audio()
         assert sum(len(audio.until(frame.time)) for frame in islice(source.frames(), 20)) > 20
         audio.close()
+
+
+@linux_only
+def test_ten_times_the_photos_need_at_most_a_fifth_more_memory(tmp_path):
+    def peak(count, folder):
+        (given := tmp_path / folder).mkdir()
+        for number in range(count):
+            save(given / f"{number}.jpg", np.full((960, 1280, 3), number, np.uint8))
+        # The kernel's count for a child would begin at what this process has.
+        report = "import atexit; atexit.register(lambda: print(open('/proc/self/status').read()))"
+        code = f"{report}; from streamsr.cli.main import main; main()"
+        command = [sys.executable, "-c", code, "batch", given, "-o", given / "out", "--method", "lanczos"]
+        status = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        return int(status.partition("VmHWM:")[2].split()[0])
+
+    few = peak(2, "few")
+    assert peak(20, "many") < 1.2 * few

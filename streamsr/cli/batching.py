@@ -1,9 +1,11 @@
 """Carries out a batch in a terminal: one progress bar, warnings that name their file, the closing table."""
 
+import ctypes
 import logging
+import sys
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from streamsr.atomic import check_name
@@ -18,6 +20,8 @@ from streamsr.pipeline.upscale_stage import check_components
 from streamsr.settings import Settings
 from streamsr.sinks.video.codecs import encoder_options, find_encoder
 
+_M_ARENA_MAX = -8  # In glibc's malloc.h.
+
 
 def carry_out(
     inputs: list[Path],
@@ -30,6 +34,7 @@ def carry_out(
     quiet: bool,
 ) -> bool:
     """Return whether no file failed."""
+    _share_one_heap()
     check_components(settings.upscaling)
     if settings.encoding.codec:
         encoder_options(find_encoder(settings.encoding.codec), settings.encoding)
@@ -48,6 +53,13 @@ def carry_out(
         raise
     _report(batch.items, quiet)
     return all(item.status != "failed" for item in batch.items)
+
+
+def _share_one_heap() -> None:
+    """Each file has new threads, and glibc would deal them many heaps that each keep what they have freed."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):  # Another C library.
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _run(batch: Batch, workers: int | None, scheduler: str | None, quiet: bool) -> None:
