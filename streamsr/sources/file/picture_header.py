@@ -1,5 +1,6 @@
 """Recognizes pictures and animations, and reads what they say of themselves."""
 
+import re
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -19,6 +20,7 @@ JPEG_END = b"\xff\xd9"
 _FORMATS = ("PNG", "JPEG", "GIF", "WEBP", "TIFF", "BMP")
 _SUFFIXES = (".apng", ".avif", ".bmp", ".gif", ".jfif", ".jpeg", ".jpg", ".png", ".tif", ".tiff", ".webp")
 _BITS_PER_SAMPLE = 258
+_AVIF_HEADER_BYTES = 1 << 16
 _PNG_COLOUR, _PNG_TEXT = (b"cICP", b"sRGB", b"gAMA", b"cHRM"), (b"tEXt", b"zTXt", b"iTXt")
 # What a JPEG may hold that no output keeps, by the signs of it in its header.
 _JPEG_EXTRAS = {
@@ -104,6 +106,8 @@ def _header_of(image: "Image.Image", path: Path) -> PictureHeader:
         is_grey = not colour_type & 2
     elif kind in ("JPEG", "MPO") and (rest := getattr(image, "fp", None)):  # It stands at the pixels.
         condition = "whole" if JPEG_END in rest.read() else "truncated"
+    elif kind == "AVIF":
+        chunks = _sequence_colour(path)
     info = PictureInfo(
         # The further frames of a JPEG are previews or gain maps.
         is_animated=kind not in ("MPO", "TIFF") and (condition == "damaged" or _is_animated(image)),
@@ -128,6 +132,14 @@ def _header_of(image: "Image.Image", path: Path) -> PictureHeader:
         is_damaged=condition == "damaged",
         extras=tuple(name for name, signs in _JPEG_EXTRAS.items() if any(s in segments for s in signs)),
     )
+
+
+def _sequence_colour(path: Path) -> list[tuple[bytes, bytes]]:
+    """Pillow does not tell that an animated AVIF is HDR. Its colour box does, here given as PNG's chunk."""
+    with path.open("rb") as file:
+        found = re.search(rb"colrnclx\0(.)\0(.)", file.read(_AVIF_HEADER_BYTES), re.DOTALL)
+    is_tagged = found and differs_from_srgb(ord(found[1]), ord(found[2]))
+    return [(b"cICP", found[1] + found[2] + b"\0\1")] if found and is_tagged else []
 
 
 def _is_animated(image: "Image.Image") -> bool:

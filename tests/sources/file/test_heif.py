@@ -14,7 +14,7 @@ from streamsr.media.png_chunks import read_chunks
 from tests.command import in_process
 from tests.heif import DISPLAY_P3, HLG, PQ, box, write_heif
 from tests.jobs.stopping import names
-from tests.media import decode, read
+from tests.media import PATTERN, decode, make, read
 from tests.pictures import upscale
 
 # Its sides are no multiple of a tile of 64.
@@ -133,3 +133,9 @@ def test_damage_gives_a_picture_or_one_clear_line(tmp_path):
     path.write_bytes(whole[:-20])
     with pytest.raises(InputError, match=r"a\.heic.*truncated"):
         read(path)
+
+
+def test_an_animated_avif_keeps_its_hdr_tags(tmp_path):
+    tags = "-color_primaries bt2020 -color_trc smpte2084 -colorspace bt2020nc -pix_fmt yuv420p10le"
+    frames = read(make(tmp_path / "a.avif", f"{PATTERN} -frames 3 -cpu-used 8 {tags}"))[1]
+    assert [(frame.color_primaries, frame.color_trc) for frame in frames] == [PQ] * 3
