@@ -1,4 +1,7 @@
-"""Upscale inside an OpenCV loop, and save the last frame: python opencv_loop.py VIDEO IMAGE"""
+"""Upscale inside an OpenCV loop, and save the last frame: python opencv_loop.py VIDEO IMAGE
+
+Installing streamsr breaks cv2.imshow. docs/recipes.md has the command that restores it.
+"""
 
 import sys
 from pathlib import Path

@@ -9,11 +9,13 @@ from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
 
+import cv2
 import imagezmq
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from PIL import Image
 from zmq.auth import create_certificates
 
 from streamsr import StreamSRError, Subscriber
@@ -179,6 +181,23 @@ def test_the_command_gives_a_late_and_slow_loop_the_frames_of_its_output(clip, t
     np.testing.assert_array_equal(received, [frame.to_ndarray(format="bgr24") for frame in decode(out)])
     figures = json.loads(stats.read_text(encoding="utf-8"))
     assert (len(received), figures["frames_out"], figures["dropped"]) == (30, 30, 0)
+
+
+def test_the_recipe_in_the_manual_reads_a_code_in_every_frame(tmp_path):
+    recipes = (Path(__file__).parents[2] / "docs" / "recipes.md").read_text(encoding="utf-8")
+    [program] = [
+        block for block in re.findall(r"```python\n(.*?)```", recipes, re.S) if "every_frame" in block
+    ]
+    Image.fromarray(cv2.QRCodeEncoder.create().encode("BOX 42")).save(tmp_path / "code.png")
+    moving = "scale=iw*3:ih*3:flags=neighbor,pad=128:128:16:16:white,crop=112:112:n:0,format=yuv420p"
+    clip = make(
+        tmp_path / "in.mkv", "-loop 1 -i", tmp_path / "code.png", "-vf", moving, "-t", 0.2, "-c:v", "ffv1"
+    )
+    with running(clip) as (endpoint, run):
+        command = [sys.executable, "-c", program.replace("tcp://127.0.0.1:5555", endpoint)]
+        printed = subprocess.run(command, capture_output=True, text=True, check=True, timeout=PATIENCE).stdout
+        assert run.wait(PATIENCE) == 0
+    assert printed.splitlines() == [f"{index / 25} BOX 42" for index in range(5)]
 
 
 def test_a_subscriber_that_is_killed_ends_the_command_with_an_error(clip):
