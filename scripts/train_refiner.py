@@ -1,4 +1,4 @@
-"""Train the network of the method `refined`. Needs the `train` extra. See docs/refiner.md.
+"""Train a network of the method `refined`. Needs the `train` extra. See docs/refiner.md.
 
 Run it again with the same arguments to resume from the last checkpoint.
 """
@@ -11,61 +11,63 @@ import cv2
 import numpy as np
 import torch
 from rich.progress import track
-from training.batches import draw_batch
+from training.batches import Batches
 from training.calibration import SURVEY_STRIDE, calibrated
 from training.camera import Kind
 from training.model import Refiner
 from training.pruning import pruned
-from training.samples import Sample, samples_of_clip
+from training.samples import Sample
 from training.scenes import Material, read_shots
 from training.soap import Soap
+from training.store import make_samples, read_samples
 from training.textures import read_photographs
 
 from streamsr import StreamSRError
 from streamsr.atomic import new_file
-from streamsr.reconstruct.network import load_network
+from streamsr.reconstruct.network.files import load_network
+from streamsr.reconstruct.network.inputs import colour_form, luma_form
 
 # The channels of each hidden layer, by size and scale. The integer kernel works in eights.
 WIDTHS = {
     "tiny": {2: [8, 8], 3: [16], 4: [16]},
     "small": {2: [16] * 3, 3: [24] * 3, 4: [24] * 3},
-    "large": {2: [32, 32, 24, 24, 24, 24], 3: [32] * 5, 4: [32] * 5},
+    "large": {2: [32] * 6, 3: [32] * 5, 4: [32] * 5},
 }
+COLOUR_WIDTHS = {"small": [16, 16], "large": [32] * 4}
 # Further sets of filters to mix from. They cost nothing per pixel, but each adds to the file.
 VARIANTS = {"tiny": 4, "small": 8, "large": 2}
 # A squared error under which little is at stake. It keeps flat and easy crops from drawing all the effort.
-FLOOR = 0.3
-# Further clips of each soft kind, as a share of --clips.
-SOFT_SHARE = 0.15
+FLOOR, COLOUR_FLOOR = 0.3, 0.15
+# The large networks look ahead in files. This share of their samples has no future, as in a live run.
+CAUSAL_SHARE = 0.22
 PEAK_RATE = 4e-3
 CAUTION_FROM = 0.6  # The share of the steps after which --caution applies to a new network.
 CHECKPOINT_STEPS = 1000
-_SAMPLE_OPTIONS = ("scale", "clips", "seed", "footage", "photos")
+_SAMPLE_OPTIONS = ("colour", "scale", "clips", "seed", "footage", "photos")
 _TRAINING_OPTIONS = (*_SAMPLE_OPTIONS, "size", "widths", "steps", "start_from", "odds", "caution", "rate")
 
 
-def make_samples(options: argparse.Namespace) -> Sample:
-    """All samples, stacked. They are kept in the work folder, for the next run."""
-    path = options.work / f"samples-{_key(options, _SAMPLE_OPTIONS)}.npz"
-    if not path.exists():
-        footage = [shots for folder in options.footage for shots in read_shots(folder)]
-        material = Material(read_photographs(options.photos), footage)
-        soft = [Kind.SOFT_MASTER, Kind.SOFT_LENS]
-        kinds = [None] * options.clips + sorted(soft * int(options.clips * SOFT_SHARE))
-        samples = [
-            sample
-            for clip, kind in enumerate(track(kinds, "Drawing clips"))
-            for sample in samples_of_clip(
-                np.random.default_rng([options.seed, clip]), options.scale, material, kind
-            )
-        ]
-        with new_file(path) as temporary:
-            np.savez(temporary, *map(np.array, zip(*samples, strict=True)))
-    with np.load(path) as stored:
-        return Sample(*stored.values())
+def samples_for(options: argparse.Namespace) -> Sample:
+    """They are kept in the work folder, and serve every size of network."""
+    folder = options.work / f"samples-{_key(options, _SAMPLE_OPTIONS)}"
+    while (samples := read_samples(folder)) is None:
+        footage = [shots for source in options.footage for shots in read_shots(source, options.colour)]
+        material = Material(read_photographs(options.photos, options.colour), footage)
+        form = colour_form() if options.colour else luma_form(options.scale, looks_ahead=True)
+        make_samples(folder, form, material, options.clips, options.seed)
+    return samples
 
 
-def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
+def odds_of(samples: Sample, options: argparse.Namespace) -> np.ndarray:
+    """How often each sample is drawn."""
+    future = 1 - CAUSAL_SHARE if options.size == "large" else 0.0
+    shares = np.where(
+        samples.has_future, future / samples.has_future.sum(), (1 - future) / (~samples.has_future).sum()
+    )
+    return shares * np.take(options.odds, samples.kind) / np.bincount(samples.kind)[samples.kind]
+
+
+def train(model: Refiner, batches: Batches, options: argparse.Namespace) -> None:
     optimiser, done = Soap(model.parameters()), 0
     checkpoint = options.work / f"checkpoint-{_key(options, _TRAINING_OPTIONS)}.pt"
     if checkpoint.exists():
@@ -74,13 +76,15 @@ def train(model: Refiner, samples: Sample, options: argparse.Namespace) -> None:
         optimiser.load_state_dict(moments)
     gains, rate = [], options.rate or PEAK_RATE * (0.4 if options.start_from else 1)
     for step in track(range(done + 1, options.steps + 1), "Training"):
-        rng = np.random.default_rng([options.seed, step])
-        batch = draw_batch(samples, rng, len(model.kernels), options.odds)
-        correction = model(batch.crops, batch.cues, model.survey(batch.pictures, SURVEY_STRIDE))
+        batch = batches.draw(np.random.default_rng([options.seed, options.steps, step]))
+        cues = torch.cat([batch.cues, model.survey(batch.pictures, SURVEY_STRIDE)], 1)
+        correction = model(
+            batch.crops.bfloat16() if options.bfloat16 else batch.crops, cues, batch.flat_trusts
+        )
         before = batch.errors.square().mean((1, 2, 3))
         after = (correction - batch.errors).square().mean((1, 2, 3))
         # Fidelity alone, in decibels. As in a frame's PSNR, an easy crop of a hard sample counts little.
-        floor = 0.15 * before + 0.7 * batch.whole_errors + FLOOR
+        floor = 0.15 * before + 0.7 * batch.whole_errors + (COLOUR_FLOOR if options.colour else FLOOR)
         loss = ((after + floor) / (before + floor)).log()
         if options.start_from or step > CAUTION_FROM * options.steps:
             loss = loss + options.caution * loss.relu()
@@ -105,6 +109,7 @@ def main() -> None:
     parser.add_argument("-o", "--output", type=Path, required=True, help="the weights to write, as .npz")
     parser.add_argument("--overwrite", action="store_true")
     parser.add_argument("--scale", type=int, choices=(2, 3, 4), default=2)
+    parser.add_argument("--colour", action="store_true", help="train the network for colour, at any scale")
     parser.add_argument("--size", choices=WIDTHS, default="small")
     parser.add_argument("--footage", type=Path, nargs="*", default=[], help="folders of sharp video")
     parser.add_argument("--photos", type=Path, nargs="*", default=[], help="folders of sharp photographs")
@@ -118,14 +123,15 @@ def main() -> None:
         "--odds",
         type=float,
         nargs=len(Kind),
-        default=[1, 1, 1, 0],
+        default=[2, 4, 1, 0.6, 2.6, 1.8],
         metavar=tuple(kind.name for kind in Kind),
-        help="how often a clip of each kind is drawn",
+        help="the share of each kind of clip",
     )
     parser.add_argument(
-        "--caution", type=float, default=2.0, help="the extra weight of harm: less gain, and fewer losses"
+        "--caution", type=float, default=0.7, help="the extra weight of harm: less gain, and fewer losses"
     )
     parser.add_argument("--rate", type=float, help="the peak learning rate; lower suits a short run")
+    parser.add_argument("--bfloat16", action="store_true", help="faster, on a processor that has this type")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
     parser.add_argument(
@@ -134,22 +140,27 @@ def main() -> None:
     options = parser.parse_args()
     if missing := [folder for folder in options.footage + options.photos if not folder.is_dir()]:
         parser.error(f"{missing[0]} is not a folder")
-    options.widths = options.widths or WIDTHS[options.size][options.scale]
+    if options.colour and (options.scale != 2 or options.size not in COLOUR_WIDTHS):
+        parser.error("the networks for colour are small and large, and serve every scale")
+    usual_widths = COLOUR_WIDTHS[options.size] if options.colour else WIDTHS[options.size][options.scale]
+    options.widths = options.widths or usual_widths
+    form = colour_form() if options.colour else luma_form(options.scale, looks_ahead=options.size == "large")
     options.work.mkdir(parents=True, exist_ok=True)
     cv2.setNumThreads(options.threads)
     torch.set_num_threads(options.threads)
     torch.set_flush_denormal(True)
     torch.manual_seed(options.seed)
     with new_file(options.output, overwrite=options.overwrite) as temporary, temporary.open("wb") as file:
-        model = Refiner(options.scale, options.widths, VARIANTS[options.size])
+        model = Refiner(form, options.widths, VARIANTS[options.size])
         if options.start_from:
             try:
                 model.adopt(pruned(load_network(options.start_from).arrays, options.widths))
             except (KeyError, IndexError, RuntimeError, ValueError):
                 parser.error(f"{options.start_from} does not fit. Pass its --scale and --size")
-        samples = make_samples(options)
-        train(model, samples, options)
-        np.savez_compressed(file, **calibrated(model, samples))
+        samples = samples_for(options)
+        odds = odds_of(samples, options)
+        train(model, Batches(samples, form, len(model.kernels), odds), options)
+        np.savez_compressed(file, **calibrated(model, samples, odds))
 
 
 if __name__ == "__main__":

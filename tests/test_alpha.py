@@ -96,7 +96,7 @@ def test_the_unused_fourth_byte_of_an_avi_hides_nothing(tmp_path):
 
 def test_a_resumed_webm_has_alpha_throughout(tmp_path, monkeypatch):
     monkeypatch.setattr("streamsr.jobs.state.SEGMENT_SECONDS", 1)
-    monkeypatch.setattr("streamsr.jobs.segment_source.WARM_UP_FRAMES", 2)
+    monkeypatch.setattr("streamsr.pipeline.upscale_stage.UpscaleStage.history", 2)
     centres = list(range(12, 36, 2))
     source = animate(tmp_path / "a.png", map(disc, centres), duration=250)
     stop_after(11, source, tmp_path / "b.webm", method="lanczos")

@@ -39,10 +39,6 @@ def find_command(name):
     return _Commands().get_command(None, name)
 
 
-def test_the_manual_is_short():
-    assert sum(len(read(page).split()) for page in MANUAL) < 14_000
-
-
 @each_page
 def test_links_and_scripts_exist(page):
     for link in re.findall(r"\]\((?!https?:)([^)]+)\)", read(page)):

@@ -8,7 +8,7 @@ ROOT = Path(__file__).parent.parent
 PROGRAM = """
 import sys, numpy, streamsr
 from streamsr.extension import registry
-from streamsr.reconstruct.refined import Refined
+from streamsr.reconstruct.methods.refined import Refined
 from streamsr.extension.components import Setup
 
 assert streamsr.Upscaler(2, "lanczos")(numpy.full((4, 4), 9, "u1")).tolist() == [[9] * 8] * 8

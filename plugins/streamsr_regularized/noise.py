@@ -15,6 +15,10 @@ _LEAST_SHARE = 0.35
 # A blur of one pixel hides aliasing. The median size of the blurred difference of two frames is then
 # this share of their noise level: 0.674·sqrt(2/4π).
 _MEDIAN_DIFFERENCE = 0.27
+# This much of what looks like coarse grain, in grey levels, is the error of the motion.
+_MOTION_ERROR = 1.0
+# Halving shows only a part of coarse grain. At still coarser scales, it is up to this much stronger.
+_GRAIN_GROWTH = 2.5
 # Enough views that one repeated frame cannot pass for a lack of noise.
 _VIEWS = 3
 
@@ -22,18 +26,20 @@ _VIEWS = 3
 def frame_noise(luma: Plane) -> float:
     """The standard deviation of the noise in one frame, in grey levels."""
     level = noise_level(luma)
-    even = luma[: len(luma) // 2 * 2, : luma.shape[1] // 2 * 2]
-    if not even.size:
+    if min(luma.shape) < 2:
         return level
-    halved = noise_level(even[::2, ::2] + even[::2, 1::2] + even[1::2, ::2] + even[1::2, 1::2]) / 4
+    halved = _halved_level(luma)
     variance = (_TEXTURE_GROWTH * level**2 - halved**2) / (_TEXTURE_GROWTH - 0.25)
     return float(np.clip(max(variance, 0) ** 0.5, _LEAST_SHARE * level, level))
 
 
 def window_noise(views: Sequence[View]) -> float:
-    """The same for the first view. What other frames show as well is not noise."""
+    """The same for the first view. What other frames show as well is not noise.
+
+    Coarse grain hides in one frame. It counts as the white noise that would be as strong at its size.
+    """
     luma = views[0].luma
-    grid, changes = np.indices(luma.shape, np.float32)[::-1], []
+    grid, changes, grains = np.indices(luma.shape, np.float32)[::-1], [], []
     for view in views[1 : 1 + _VIEWS]:
         x, y = grid + view.motion.resampled(luma.shape)
         moved = cv2.remap(luma, x, y, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
@@ -41,4 +47,14 @@ def window_noise(views: Sequence[View]) -> float:
         telling = (view.match > 0) & (abs(view.luma - gaussian(view.luma, 1)) > 1e-3)
         if telling.any():
             changes.append(np.median(abs(gaussian(view.luma - moved, 1))[telling]) / _MEDIAN_DIFFERENCE)
-    return min(frame_noise(luma), float(np.median(changes))) if changes else frame_noise(luma)
+            grains.append(2**0.5 * _halved_level(view.luma - moved) if min(luma.shape) > 1 else 0.0)
+    own = frame_noise(luma)
+    if not changes:
+        return own
+    beyond = max(float(np.median(grains)) - own - _MOTION_ERROR, 0)
+    return min(own + _GRAIN_GROWTH * beyond, float(np.median(changes)))
+
+
+def _halved_level(plane: Plane) -> float:
+    even = plane[: len(plane) // 2 * 2, : plane.shape[1] // 2 * 2]
+    return noise_level(even[::2, ::2] + even[::2, 1::2] + even[1::2, ::2] + even[1::2, 1::2]) / 4

@@ -26,7 +26,7 @@ from streamsr.analysis.lms_model.simulation import measure_registration, simulat
 from streamsr.atomic import check_target, new_file
 from streamsr.errors import StreamSRError
 from streamsr.extension.registry import create
-from streamsr.reconstruct.camera import Camera
+from streamsr.reconstruct.methods.camera import Camera
 from streamsr.upscaler import Upscaler
 
 PHOTOGRAPHS = "astronaut brick camera chelsea coffee coins grass gravel moon rocket"

@@ -2,6 +2,7 @@
 
 gain     mean luma PSNR minus Lanczos', in dB
 worst    the lowest gain of any frame, in dB
+colour   the gain in the two chroma planes, in dB
 flicker  how much the error changes between frames, as a ratio to Lanczos'
 time     upscaling on one thread, as a ratio to Lanczos' in the same run
 """
@@ -26,7 +27,14 @@ from streamsr.sources.locate import open_source
 
 Figures = dict[str, float | None]
 
-FORMATS = {"psnr": "5.2f", "gain": "+z5.2f", "worst": "+z6.2f", "flicker": "4.2f", "time": "6.1f"}
+FORMATS = {
+    "psnr": "5.2f",
+    "gain": "+z5.2f",
+    "worst": "+z6.2f",
+    "colour": "+z5.2f",
+    "flicker": "4.2f",
+    "time": "6.1f",
+}
 # With --metrics, plugins score one frame in this many.
 SAMPLING = 10
 
@@ -37,14 +45,13 @@ def score(clip: Path, how: Degradation, asked: argparse.Namespace) -> dict[str, 
     trial = Trial(asked.method or [registry.DEFAULT_METHOD], asked.scale, with_ssim=asked.ssim, **settings)
     with closing(open_source(clip, AS_STORED)) as source:
         pairs = degrade(as_420(islice(source.frames(), asked.frames)), asked.scale, how)
-        for count, (small, truth) in enumerate(pairs, 1):
-            pictures = trial.add(small, truth)
+        for count, ((_, truth), pictures) in enumerate(trial.run(pairs), 1):
             if asked.metrics and count % SAMPLING == 0:
                 trial.apply_metrics(pictures, truth)
     baseline, *results = trial.results()
     return {
         result.name: {
-            **{key: getattr(result, key) for key in ("psnr", "gain", "worst", "flicker")},
+            **{key: getattr(result, key) for key in ("psnr", "gain", "worst", "colour", "flicker")},
             "time": baseline.fps / result.fps,
             **({"ssim": result.ssim} if asked.ssim else {}),
             **result.metrics,

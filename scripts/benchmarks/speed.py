@@ -40,15 +40,16 @@ METHODS = {
 }
 STAGES = {
     "registration": ("motion.blocks", "smooth_rows halve match_rows pool_matches"),
-    "detail and noise": ("reconstruct.robust", "detail_strips noise_variance"),
-    "warp and residual": ("reconstruct.robust", "predict_strips"),
-    "gate and blend": ("reconstruct.robust", "correct_rows"),
-    "survey": ("reconstruct.refined", "survey"),
-    "quantizing": ("reconstruct.inference", "quantize"),
+    "detail and noise": ("reconstruct.recursion.luma", "detail_strips noise_variance"),
+    "warp and residual": ("reconstruct.recursion.luma", "predict_strips"),
+    "gate and blend": ("reconstruct.recursion.luma", "correct_rows"),
+    "colour recursion": ("reconstruct.recursion.colour", "predict_colour blend_colour"),
+    "survey": ("reconstruct.network.refiners", "survey"),
+    "quantizing": ("reconstruct.network.inference", "quantize"),
     "network in integers": ("kernels.integer_network", "refine_rows"),
     "network in floats": ("kernels.float_network", "refine_blocks"),
-    "sharpening": ("reconstruct.sharpening", "measure_softness sharpen_rows"),
-    "chroma": ("reconstruct.lanczos", "enlarge_rows"),
+    "sharpening": ("reconstruct.look.sharpening", "measure_softness sharpen_rows"),
+    "resampling": ("reconstruct.resampling", "resample_rows"),
     "to and from floats": ("upscaler", "convert_rows"),
 }
 # Runs in the peer's own Python: for each line on its input, prints the seconds that one frame takes.

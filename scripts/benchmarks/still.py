@@ -20,6 +20,7 @@ from streamsr.analysis.degradations import DEGRADATIONS, Degradation, as_420, cu
 from streamsr.analysis.scores import BORDER
 from streamsr.extension import registry
 from streamsr.media.psnr import psnr
+from streamsr.settings import Upscaling
 from streamsr.sources.locate import open_source
 from streamsr.still.fusion import Fuser
 from streamsr.still.moment import Moment
@@ -64,7 +65,7 @@ def main() -> None:
     cases = [[moment_and_truth(c, asked.scale, DEGRADATIONS[name]) for c in clips] for name in asked.degrade]
 
     def scores(method: str, frames: int) -> list[float]:
-        fuse = Fuser(asked.scale, method, motion=asked.motion, threads=1)
+        fuse = Fuser(Upscaling(scale=asked.scale, method=method, motion=asked.motion, threads=1))
         return [fmean(score(fuse(moment, frames)[0], truth) for moment, truth in case) for case in cases]
 
     baseline = scores("lanczos", 1)

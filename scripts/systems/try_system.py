@@ -41,7 +41,7 @@ print(platform.system(), platform.machine(), f"({llvmlite.binding.get_host_cpu_n
 print(f"Python {platform.python_version()}, PyAV {av.__version__}, numba {numba.__version__}")
 """
 WITH_ARITHMETIC = (
-    "from streamsr.reconstruct import inference; inference.INTEGERS_ARE_FASTER = {}; "
+    "from streamsr.reconstruct.network import inference; inference.INTEGERS_ARE_FASTER = {}; "
     "from streamsr.cli.main import main; main()"
 )
 

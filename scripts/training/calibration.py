@@ -4,6 +4,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from training.batches import channels_of
 from training.model import Refiner
 from training.samples import Sample
 
@@ -16,28 +17,26 @@ _SURVEYED, _RANGED = 6000, 640  # How many samples each figure rests on.
 
 
 @torch.no_grad()
-def calibrated(model: Refiner, samples: Sample) -> dict[str, np.ndarray]:
-    chosen = np.random.default_rng(0).permutation(len(samples.cues))[:_SURVEYED]
+def calibrated(model: Refiner, samples: Sample, odds: np.ndarray) -> dict[str, np.ndarray]:
+    """Samples whose `odds` are zero are left out."""
+    drawn = np.random.default_rng(0).permutation(np.flatnonzero(odds))[:_SURVEYED]
     surveys, extremes = [], []
-    for start in range(0, len(chosen), 16):
-        inputs, cues, amplitudes = (
-            torch.from_numpy(part[chosen[start : start + 16]]).float() for part in samples[:3]
+    for start in range(0, len(drawn), 16):
+        parts = samples.planes, samples.cues, samples.flat_trust, samples.amplitude
+        planes, cues, flat_trusts, amplitudes = (
+            torch.from_numpy(part[drawn[start : start + 16]]).float() for part in parts
         )
+        inputs = channels_of(planes, model.form.groups)
         surveys.append(model.survey(inputs, SURVEY_STRIDE))
         if start < _RANGED:
-            extremes.append(_extremes(model, inputs, cues, surveys[-1]) / amplitudes[:, None])
+            layers = model.layers(inputs, torch.cat([cues, surveys[-1]], 1), flat_trusts)
+            extremes.append(_extremes([inputs, *(values - flat for values, flat in layers)][:-1]))
+            extremes[-1] /= amplitudes[:, None]
     ranges = torch.cat(extremes, 1).quantile(_FITTING_SHARE, 1).clamp(min=0)
     ranges[:, -sum(model.outputs[:-1]) :] *= _HEADROOM
     return model.export(torch.cat(surveys), ranges)
 
 
-def _extremes(model: Refiner, inputs: Tensor, cues: Tensor, surveyed: Tensor) -> Tensor:
-    """How far each channel falls below a flat picture's value, and rises above it: (2, samples, channels).
-
-    The channels are those that the integer kernel stores: luma's differences across and down, the other
-    inputs, and the hidden layers.
-    """
-    luma = inputs[:, :1]
-    hidden = [values - flat for values, flat in model.layers(inputs, cues, surveyed)][:-1]
-    parts = [luma.diff(dim=3), luma.diff(dim=2), inputs[:, 1:], *hidden]
-    return torch.cat([torch.stack([-part.amin((2, 3)), part.amax((2, 3))]) for part in parts], 2)
+def _extremes(layers: list[Tensor]) -> Tensor:
+    """How far each channel falls below zero, and rises above it: (2, samples, channels)."""
+    return torch.cat([torch.stack([-values.amin((2, 3)), values.amax((2, 3))]) for values in layers], 2)

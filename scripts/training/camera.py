@@ -1,18 +1,18 @@
 """From ground truth to what a user brings: a lens, film grain, a sensor, interlacing and a codec."""
 
 from enum import IntEnum
-from fractions import Fraction
 from typing import NamedTuple
 
-import av
 import cv2
 import numpy as np
 from numpy.random import Generator
 from PIL import Image
 
-from streamsr.extension.components import Field
 from streamsr.media.arrays import Plane
-from streamsr.media.planes import planes_of
+from streamsr.media.fields import Field
+from streamsr.media.frame import ColourFormat, Frame
+from training.compression import Picture, compressed, deinterlaced
+from training.noise import grain, with_faint_noise, with_heavy_noise
 
 _DOWNSCALERS = (
     Image.Resampling.BOX,
@@ -20,8 +20,7 @@ _DOWNSCALERS = (
     Image.Resampling.LANCZOS,
     Image.Resampling.BILINEAR,
 )
-_CODECS = {"none": 0.42, "libx264": 0.37, "mpeg2video": 0.14, "mpeg4": 0.03, "mjpeg": 0.04}
-_TICK = Fraction(1, 25)
+_MARGIN = 8  # Room for a filter that is moved sideways.
 
 
 class Kind(IntEnum):
@@ -31,42 +30,56 @@ class Kind(IntEnum):
     COMPRESSED = 1
     SOFT_MASTER = 2
     SOFT_LENS = 3
+    NOISY = 4
+    STARVED = 5  # Of bits.
+
+
+_CODECS = {
+    Kind.CLEAN: {"none": 1.0},
+    Kind.COMPRESSED: {"libx264": 0.62, "mpeg2video": 0.24, "mpeg4": 0.07, "mjpeg": 0.07},
+    Kind.NOISY: {"none": 0.15, "libx264": 0.4, "mpeg2video": 0.28, "mpeg4": 0.05, "mjpeg": 0.12},
+    Kind.STARVED: {"libx264": 0.34, "mpeg2video": 0.1, "mpeg4": 0.34, "h263p": 0.14, "mjpeg": 0.08},
+}
 
 
 class Recording(NamedTuple):
-    truth: list[Plane]  # What the network is to give back.
-    frames: list[Plane]
-    fields: list[Field | None]
-    kind: Kind
+    truth: list[Picture]  # What the network is to give back.
+    frames: list[Frame]
 
 
-def record(rng: Generator, scene: list[Plane], scale: int, is_crisp: bool) -> Recording:
-    is_interlaced = rng.random() < 0.11
-    codec = rng.choice(list(_CODECS), p=list(_CODECS.values()))
+def record(rng: Generator, scene: list[Plane], scale: int, kind: Kind, is_crisp: bool) -> Recording:
+    if kind is Kind.SOFT_MASTER:
+        return _record_soft_master(rng, scene, scale)
+    if kind is Kind.SOFT_LENS:
+        return _record_soft_lens(rng, scene, scale)
+    codec = _codec(rng, kind)
+    is_interlaced = rng.random() < {Kind.COMPRESSED: 0.17, Kind.NOISY: 0.12}.get(kind, 0)
     if is_interlaced:
-        scene, codec = scene[: len(scene) // 2 * 2], rng.choice(["mpeg2video", "mpeg2video", "libx264"])
+        scene, codec = scene[: len(scene) // 2 * 2], str(rng.choice(["mpeg2video", "mpeg2video", "libx264"]))
     truth, image = (scene, scene) if is_crisp else _through_lens(rng, scene, scale, codec != "none")
     # Heavy aliasing takes a sharp scene and a sharp camera, so the two are drawn together more often.
     odds = [0.6, 0.32, 0.06, 0.02] if is_crisp else [0.4, 0.46, 0.1, 0.04]
-    downscaler = _DOWNSCALERS[rng.choice(4, p=[0.15, 0.4, 0.45, 0] if codec == "mpeg2video" else odds)]
-    side = len(scene[0]) // scale
-    frames = [np.asarray(Image.fromarray(frame).resize((side, side), downscaler)) for frame in image]
-    if rng.random() < (0.3 if codec == "none" else 0.22):
-        frames = _noisy(rng, frames)
-    frames = [np.rint(frame).clip(0, 255).astype(np.uint8) for frame in frames]
-    fields: list[Field | None] = [None] * len(frames)
+    odds = [0.15, 0.4, 0.45, 0] if codec == "mpeg2video" else odds
+    odds = {Kind.NOISY: [0.15, 0.25, 0.05, 0.55], Kind.STARVED: [0.15, 0.6, 0.15, 0.1]}.get(kind, odds)
+    colour = _colour(rng, codec)
+    pictures = _sensed(rng, image, scale, colour, _DOWNSCALERS[rng.choice(4, p=odds)])
+    if kind is Kind.NOISY:
+        pictures = with_heavy_noise(rng, _smeared(rng, pictures) if rng.random() < 0.15 else pictures)
+    elif rng.random() < (0.3 if codec == "none" else 0.22):
+        pictures = with_faint_noise(rng, pictures)
     if is_interlaced:
-        for top, bottom in zip(frames[::2], frames[1::2], strict=True):
-            top[1::2] = bottom[1::2]
-        frames = _deinterlaced(_compressed(rng, frames[::2], codec, is_interlaced))
-        fields = ["top", "bottom"] * (len(frames) // 2)
+        for top, bottom in zip(pictures[::2], pictures[1::2], strict=True):
+            for woven, later in zip(top, bottom, strict=True):
+                woven[1::2] = later[1::2]
+        pictures = deinterlaced(compressed(rng, pictures[::2], codec, is_interlaced=True))
     elif codec != "none":
-        frames = _compressed(rng, frames, codec, is_interlaced)
-    kind = Kind.CLEAN if codec == "none" else Kind.COMPRESSED
-    return Recording(truth, [frame.astype(np.float32) for frame in frames], fields, kind)
+        pictures = compressed(rng, pictures, codec, is_heavy=kind is Kind.STARVED)
+        if kind is not Kind.COMPRESSED and colour.subsampling == (2, 2) and rng.random() < 0.22:
+            pictures = _compressed_again(rng, pictures)
+    return _recording(rng, truth, pictures, colour, is_interlaced)
 
 
-def record_soft_master(rng: Generator, scene: list[Plane], scale: int) -> Recording:
+def _record_soft_master(rng: Generator, scene: list[Plane], scale: int) -> Recording:
     """Soft, streaked or once compressed footage, downscaled without loss: nothing in it is to be undone.
 
     It looks much like compressed input, and the network would sharpen it as such.
@@ -77,25 +90,120 @@ def record_soft_master(rng: Generator, scene: list[Plane], scale: int) -> Record
         scene = _streaked(scene, rng.normal(size=2) * 60)
     if rng.random() < 0.35:
         size, strength = rng.uniform(0.35, 0.9) * scale, rng.uniform(0.4, 3.5)
-        scene = [frame + _grain(rng, frame.shape, size, strength) for frame in scene]
-    truth = [np.rint(frame).clip(0, 255).astype(np.uint8) for frame in scene]
+        scene = [frame + grain(rng, frame.shape, size, strength) for frame in scene]
+    colour = ColourFormat(subsampling=(2, 2), siting="left")
+    truth = [[_rounded(plane) for plane in _planes(frame, colour)] for frame in scene]
     if rng.random() < 0.6:
-        truth = _compressed(rng, truth, rng.choice(["libx264"] * 3 + ["mpeg2video"]), is_interlaced=False)
-    truth = [frame.astype(np.float32) for frame in truth]
-    size, downscaler = (len(scene[0]) // scale,) * 2, _DOWNSCALERS[rng.choice(3, p=[0.45, 0.45, 0.1])]
-    frames = [np.rint(Image.fromarray(frame).resize(size, downscaler)).clip(0, 255) for frame in truth]
-    return Recording(truth, frames, [None] * len(frames), Kind.SOFT_MASTER)
+        truth = compressed(rng, truth, str(rng.choice(["libx264"] * 3 + ["mpeg2video"])))
+    downscaler = _DOWNSCALERS[rng.choice(3, p=[0.45, 0.45, 0.1])]
+    pictures = [_downscaled(picture, scale, colour, downscaler, downscaler) for picture in truth]
+    return Recording(truth, _frames(pictures, colour, is_interlaced=False))
 
 
-def record_soft_lens(rng: Generator, scene: list[Plane], scale: int) -> Recording:
+def _record_soft_lens(rng: Generator, scene: list[Plane], scale: int) -> Recording:
     """A sharp scene through a cheap camera, whose blur is to be undone as far as soft masters allow."""
-    size = (len(scene[0]) // scale,) * 2
-    blurred = _blurred(scene, rng.uniform(0.5, 1.1) * scale)
-    frames = [cv2.resize(frame, size, interpolation=cv2.INTER_AREA) for frame in blurred]
-    strength = rng.uniform(0.5, 2.5)
-    frames = [np.rint(f + _grain(rng, size, 0.0, strength)).clip(0, 255).astype(np.uint8) for f in frames]
-    frames = _compressed(rng, frames, rng.choice(["libx264"] * 4 + ["mjpeg"]), is_interlaced=False)
-    return Recording(scene, [f.astype(np.float32) for f in frames], [None] * len(frames), Kind.SOFT_LENS)
+    codec = str(rng.choice(["libx264"] * 4 + ["mjpeg"]))
+    colour, strength = _colour(rng, codec), rng.uniform(0.5, 2.5)
+    pictures = _sensed(rng, _blurred(scene, rng.uniform(0.5, 1.1) * scale), scale, colour, _DOWNSCALERS[0])
+    pictures = [[plane + grain(rng, plane.shape, 0.0, strength) for plane in picture] for picture in pictures]
+    return _recording(rng, scene, compressed(rng, pictures, codec), colour, is_interlaced=False)
+
+
+def _codec(rng: Generator, kind: Kind) -> str:
+    return str(rng.choice(list(_CODECS[kind]), p=list(_CODECS[kind].values())))
+
+
+def _colour(rng: Generator, codec: str) -> ColourFormat:
+    if codec == "mjpeg":
+        return ColourFormat(subsampling=(int(rng.integers(1, 3)), 2))
+    if codec == "none" and rng.random() < 0.4:
+        return ColourFormat(subsampling=(1, int(rng.integers(1, 3))), siting="left")
+    return ColourFormat(subsampling=(2, 2), siting="left")
+
+
+def _compressed_again(rng: Generator, pictures: list[Picture]) -> list[Picture]:
+    """An upload of a file that was compressed before, perhaps with its blocks off the new grid."""
+    shift = 2 * int(rng.choice([0, rng.integers(1, 4)]))
+
+    def rolled(given: list[Picture], by: int) -> list[Picture]:
+        return [[np.roll(p, by * len(p) // len(picture[0]), (0, 1)) for p in picture] for picture in given]
+
+    return rolled(compressed(rng, rolled(pictures, shift), _codec(rng, Kind.COMPRESSED)), -shift)
+
+
+def _smeared(rng: Generator, pictures: list[Picture]) -> list[Picture]:
+    """A tape keeps little of colour's detail across the picture."""
+    width = rng.uniform(0.6, 2.0)
+    return [
+        [luma, *(cv2.GaussianBlur(p, (0, 0), width, sigmaY=0.3) for p in chroma)]
+        for luma, *chroma in pictures
+    ]
+
+
+def _sensed(
+    rng: Generator, image: list[Plane], scale: int, colour: ColourFormat, downscaler: Image.Resampling
+) -> list[Picture]:
+    for_chroma = _DOWNSCALERS[rng.choice(4, p=[0.15, 0.6, 0.1, 0.15])]
+    return [_downscaled(_planes(frame, colour), scale, colour, downscaler, for_chroma) for frame in image]
+
+
+def _planes(frame: Plane, colour: ColourFormat) -> Picture:
+    if frame.ndim == 2:
+        return [frame]
+    luma, *chroma = cv2.split(frame)
+    bicubic = Image.Resampling.BICUBIC
+    return [luma, *(_resized(plane, colour.subsampling, 0.5, colour.sites[1], bicubic) for plane in chroma)]
+
+
+def _downscaled(
+    picture: Picture,
+    scale: int,
+    colour: ColourFormat,
+    for_luma: Image.Resampling,
+    for_chroma: Image.Resampling,
+) -> Picture:
+    (luma, *chroma), steps, site = picture, (scale, scale), colour.sites[1]
+    return [
+        _resized(luma, steps, 0.5, 0.5, for_luma),
+        *(_resized(p, steps, site, site, for_chroma) for p in chroma),
+    ]
+
+
+def _resized(
+    plane: Plane, steps: tuple[int, int], source_site: float, target_site: float, kernel: Image.Resampling
+) -> Plane:
+    """Downscale by `steps`, down and across. The sites say how far across its cell a sample lies."""
+    (rows, columns), left = plane.shape, _MARGIN + (target_site - 0.5) * steps[1] - (source_site - 0.5)
+    wider = Image.fromarray(cv2.copyMakeBorder(plane, 0, 0, _MARGIN, _MARGIN, cv2.BORDER_REPLICATE))
+    return np.array(
+        wider.resize((columns // steps[1], rows // steps[0]), kernel, (left, 0, left + columns, rows))
+    )
+
+
+def _recording(
+    rng: Generator, truth: list[Plane], pictures: list[Picture], colour: ColourFormat, is_interlaced: bool
+) -> Recording:
+    if len(pictures[0]) > 1 and rng.random() < 0.1:  # Decoded to RGB, as OpenCV and browsers hand video over.
+        size, way = pictures[0][0].shape[::-1], int(rng.choice([cv2.INTER_NEAREST, cv2.INTER_LINEAR]))
+        pictures, colour = (
+            [[cv2.resize(p, size, interpolation=way) for p in picture] for picture in pictures],
+            ColourFormat(),
+        )
+    return Recording([_planes(frame, colour) for frame in truth], _frames(pictures, colour, is_interlaced))
+
+
+def _frames(pictures: list[Picture], colour: ColourFormat, is_interlaced: bool) -> list[Frame]:
+    fields: tuple[Field | None, ...] = ("top", "bottom") if is_interlaced else (None, None)
+    return [
+        Frame(
+            luma=_rounded(luma), chroma=tuple(map(_rounded, chroma)), colour=colour, field=fields[index % 2]
+        )
+        for index, (luma, *chroma) in enumerate(pictures)
+    ]
+
+
+def _rounded(plane: Plane) -> Plane:
+    return np.rint(plane).clip(0, 255).astype(np.float32)
 
 
 def _through_lens(
@@ -119,9 +227,11 @@ def _through_lens(
         scene = _streaked(_blurred(scene, rng.uniform(0.3, 1)), reach)
     elif kind < 0.29:
         rest = rng.uniform(0.15, 0.35) * scale
+    elif kind < 0.35:  # A jolt blurs a few frames.
+        scene = [_streaked([f], rng.normal(size=2) * 45)[0] if rng.random() < 0.3 else f for f in scene]
     if kind < 0.25 and rng.random() < 0.45:
         size, strength = rng.uniform(0.35, 0.9) * scale, rng.uniform(0.4, 3.5)
-        scene = [frame + _grain(rng, frame.shape, size, strength) for frame in scene]
+        scene = [frame + grain(rng, frame.shape, size, strength) for frame in scene]
     truth = [np.rint(frame).clip(0, 255) for frame in scene]
     return truth, _blurred(truth, rest) if rest else truth
 
@@ -135,53 +245,3 @@ def _streaked(frames: list[Plane], reach: np.ndarray) -> list[Plane]:
     streak, reach = np.zeros((17, 17), np.uint8), reach.clip(-112, 112).astype(int)
     cv2.line(streak, 128 - reach, 128 + reach, 255, 1, cv2.LINE_AA, 4)
     return [cv2.filter2D(frame, -1, streak / streak.sum()) for frame in frames]
-
-
-def _grain(rng: Generator, shape: tuple[int, ...], size: float, strength: float) -> Plane:
-    grain = rng.standard_normal(shape, np.float32)
-    grain = cv2.GaussianBlur(grain, (0, 0), size) if size else grain
-    return grain * np.float32(strength / grain.std())
-
-
-def _noisy(rng: Generator, frames: list[Plane]) -> list[Plane]:
-    strength = rng.uniform(0.7, 4.5) if rng.random() < 0.8 else rng.uniform(4.5, 10)
-    size = rng.uniform(0.35, 0.55) if rng.random() < 0.25 else 0.0  # Demosaicing ties neighbours together.
-    return [frame + _grain(rng, frame.shape, size, strength) for frame in frames]
-
-
-def _as_video(lumas: list[np.ndarray]) -> list[av.VideoFrame]:
-    grey = np.full((len(lumas[0]) // 2, lumas[0].shape[1]), 128, np.uint8)
-    frames = [av.VideoFrame.from_ndarray(np.concatenate([luma, grey]), format="yuv420p") for luma in lumas]
-    for index, frame in enumerate(frames):
-        frame.pts, frame.time_base = index, _TICK
-    return frames
-
-
-def _compressed(rng: Generator, lumas: list[np.ndarray], codec: str, is_interlaced: bool) -> list[np.ndarray]:
-    if codec == "mjpeg":
-        quality = [cv2.IMWRITE_JPEG_QUALITY, int(rng.integers(45, 96))]
-        return [cv2.imdecode(cv2.imencode(".jpg", f, quality)[1], cv2.IMREAD_GRAYSCALE) for f in lumas]
-    if codec == "libx264":
-        crf = rng.triangular(14, 23, 28 if is_interlaced else 36)
-        options = {"crf": f"{crf:.1f}", "preset": str(rng.choice(["medium", "medium", "veryfast"]))}
-    else:
-        step = str(rng.choice([2, 2, 3, 4, 5] if is_interlaced else [2, 3, 4, 4, 5, 6, 8]))
-        options = {"qmin": step, "qmax": step, "bf": str(rng.choice([0, 2, 2])), "g": "15"}
-    encoder = av.CodecContext.create(codec, "w")
-    encoder.height, encoder.width = lumas[0].shape
-    encoder.pix_fmt, encoder.time_base, encoder.framerate = "yuv420p", _TICK, 1 / _TICK
-    encoder.options = options | {"threads": "1"} | ({"flags": "+ilme+ildct"} if is_interlaced else {})
-    decoder = av.CodecContext.create(codec.replace("libx264", "h264"), "r")
-    decoder.thread_count = 1
-    packets = [packet for frame in [*_as_video(lumas), None] for packet in encoder.encode(frame)]
-    return [planes_of(frame)[0].copy() for packet in [*packets, None] for frame in decoder.decode(packet)]
-
-
-def _deinterlaced(lumas: list[np.ndarray]) -> list[np.ndarray]:
-    graph, (rows, columns) = av.filter.Graph(), lumas[0].shape
-    inlet = graph.add_buffer(width=columns, height=rows, format="yuv420p", time_base=_TICK)
-    graph.link_nodes(inlet, graph.add("bwdif", "mode=send_field:parity=tff"), graph.add("buffersink"))
-    graph.configure()
-    for frame in [*_as_video(lumas), None]:
-        graph.push(frame)
-    return [planes_of(graph.pull())[0].copy() for _ in range(2 * len(lumas))]

@@ -1,4 +1,4 @@
-"""The refiner in PyTorch, and its export to the arrays that streamsr.reconstruct.network reads."""
+"""The refiner in PyTorch, and its export to the arrays that streamsr reads."""
 
 from collections.abc import Iterator, Mapping
 from itertools import pairwise
@@ -8,30 +8,34 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from streamsr.reconstruct.cues import CUES, FIRST_FRAME, LEAST_RESPONSE
-from streamsr.reconstruct.network import FLAT_TRUST, FORMAT_VERSION
+from streamsr.reconstruct.network.files import FORMAT_VERSION
+from streamsr.reconstruct.network.inputs import CUES, TRUST, Form
+from streamsr.reconstruct.network.survey import LEAST_RESPONSE
 
 _PROBES, _HIDDEN_CUES = 32, 64
-_UNIT = 8.0  # Grey levels: brings inputs and outputs near to unit size.
+_UNITS = {1: 8.0, 2: 4.0}  # Grey levels that bring inputs and outputs near to unit size: luma, and U and V.
 _VARIANT_SIZE = 0.1  # Of a new variant's taps, beside the plain filters'.
 
 
 class Refiner(nn.Module):
     """3×3 convolutions with PReLU. A perceptron mixes their filters, and sets gains and biases, per frame."""
 
-    def __init__(self, scale: int, widths: list[int], variants: int) -> None:
+    def __init__(self, form: Form, widths: list[int], variants: int) -> None:
         super().__init__()
-        sizes = [scale**2 + 3, *widths, scale**2]
+        sizes = [len(form.table), *widths, form.outputs]
+        self.form, self.unit = form, _UNITS[form.planes]
         self.outputs, self.variants = sizes[1:], variants
         # Each layer's plain filters, then its variants.
         self.kernels = nn.ParameterList(_random_taps(a, 1 + variants, b) for a, b in pairwise(sizes))
         self.slopes = nn.Parameter(torch.full((sum(widths),), 0.25))
-        self.probes = nn.Parameter(_random_taps(sizes[0] - 1, _PROBES))
+        self.probes = nn.Parameter(_random_taps(len(form.probed), _PROBES))
         self.hidden = nn.Linear(CUES + _PROBES, _HIDDEN_CUES)
         # Every channel's gain, every channel's bias, then the share of each layer's variants.
         self.control = nn.Linear(_HIDDEN_CUES, 2 * sum(self.outputs) + len(self.outputs) * variants)
-        self.units = torch.tensor([2 * _UNIT, _UNIT, 0.5] + [_UNIT] * scale**2)[:, None, None]
-        self.probed = [0, 1, *range(3, sizes[0])]  # All inputs but the trust.
+        self.units = torch.full((sizes[0], 1, 1), self.unit)
+        self.units[TRUST] = 0.5
+        if form.planes == 2:
+            self.units[7:] *= 3  # The colour network's channels of luma, whose contrast is higher.
         with torch.no_grad():
             for kernel in self.kernels:
                 kernel[1:] *= _VARIANT_SIZE
@@ -41,55 +45,60 @@ class Refiner(nn.Module):
 
     def filters(self) -> list[Tensor]:
         first, *others, last = (kernel.unflatten(-1, (-1, 3, 3)) for kernel in self.kernels)
-        return [_centred(first) / self.units, *others, last * _UNIT]
+        return [first / self.units, *others, last * self.unit]
 
     def probe_filters(self) -> Tensor:
-        return _centred(self.probes.view(_PROBES, -1, 3, 3)) / self.units[self.probed]
+        return self.probes.view(_PROBES, -1, 3, 3) / self.units[self.form.probed]
 
     def survey(self, pictures: Tensor, stride: int) -> Tensor:
         """The twin of kernels/survey.py and `survey_cues`, with points on a grid."""
         taps = self.probe_filters()
-        taps = torch.cat([taps[:, :2], torch.zeros_like(taps[:, :1]), taps[:, 2:]], 1)
-        sizes = (functional.conv2d(pictures, taps, stride=stride).abs().mean((2, 3)) + LEAST_RESPONSE).log()
+        taps = torch.cat([taps[:, :TRUST], torch.zeros_like(taps[:, :1]), taps[:, TRUST:]], 1)
+        responses = functional.conv2d(pictures[:, : self.form.surveyed], taps, stride=stride)
+        sizes = (responses.abs().mean((2, 3)) + LEAST_RESPONSE).log()
         level = sizes.mean(1, keepdim=True)
         return 3 * (sizes - level) + 0.3 * (level + 1)
 
     def layers(
-        self, values: Tensor, cues: Tensor, surveyed: Tensor, pad: bool = False
+        self, values: Tensor, cues: Tensor, flat_trusts: Tensor, pad: bool = False
     ) -> Iterator[tuple[Tensor, Tensor]]:
-        """Each layer's output, and what it is for a flat picture. Without `pad`, each trims the edge."""
+        """Each layer's output, and what it is for a flat picture. Without `pad`, each trims the edge.
+
+        `cues` are the recursion's followed by the survey's. The convolutions run in the type of `values`.
+        """
         count, channels = len(values), sum(self.outputs)
-        controls = self.control(torch.tanh(self.hidden(torch.cat([cues, surveyed], 1))))
+        controls = self.control(torch.tanh(self.hidden(cues)))
         gains, biases = (controls[:, at : at + channels].split(self.outputs, 1) for at in (0, channels))
         shares = controls[:, 2 * channels :].view(count, len(self.outputs), self.variants)
         shares = functional.pad(shares, (1, 0), value=1.0)
         slopes = self.slopes.split(self.outputs[:-1])
         flat = torch.zeros(values.shape[:2])
-        flat[:, 2] = FLAT_TRUST * (1 - cues[:, FIRST_FRAME])
+        flat[:, TRUST] = flat_trusts
         # Every sample has filters of its own, so the batch becomes one picture with a group for each.
         values = values.flatten(0, 1)[None].contiguous(memory_format=torch.channels_last)
         for layer, stack in enumerate(self.filters()):
             taps = (shares[:, layer] @ stack.flatten(1)).view(count, *stack.shape[1:])
             taps = taps * (1 + gains[layer])[..., None, None, None]
             values = functional.pad(values, (1, 1, 1, 1), "replicate") if pad else values
-            values = functional.conv2d(values, taps.flatten(0, 1), biases[layer].flatten(), groups=count)
+            weights = taps.flatten(0, 1).to(values.dtype), biases[layer].flatten().to(values.dtype)
+            values = functional.conv2d(values, *weights, groups=count)
             flat = (taps.sum((3, 4)) * flat[:, None]).sum(2) + biases[layer]
             if layer < len(slopes):
-                values = _Prelu.apply(values, slopes[layer].repeat(count)[:, None, None])
+                values = _Prelu.apply(values, slopes[layer].repeat(count)[:, None, None].to(values.dtype))
                 flat = torch.lerp(flat.relu(), flat, slopes[layer])
             yield values[0].unflatten(0, (count, -1)), flat[..., None, None]
 
-    def forward(self, values: Tensor, cues: Tensor, surveyed: Tensor, pad: bool = False) -> Tensor:
+    def forward(self, values: Tensor, cues: Tensor, flat_trusts: Tensor, pad: bool = False) -> Tensor:
         """The correction by phase, less a flat picture's."""
-        *_, (correction, flat) = self.layers(values, cues, surveyed, pad)
-        return correction - flat
+        *_, (correction, flat) = self.layers(values, cues, flat_trusts, pad)
+        return correction.float() - flat
 
     @torch.no_grad()
     def adopt(self, arrays: Mapping[str, np.ndarray]) -> None:
         """The inverse of `export`. Channels and variants that the arrays lack start with no effect."""
         given = {name: torch.from_numpy(array).float() for name, array in arrays.items()}
-        given["filters0"] *= self.units
-        given[f"filters{len(self.kernels) - 1}"] /= _UNIT
+        given["filters0"] *= self.units[: given["filters0"].shape[2]]
+        given[f"filters{len(self.kernels) - 1}"] /= self.unit
         kept, variants, units = [], len(given["filters0"]) - 1, len(given["hidden"])
         for layer, kernel in enumerate(self.kernels):
             stack = given[f"filters{layer}"].flatten(2)
@@ -99,7 +108,7 @@ class Refiner(nn.Module):
             kept += [sum(self.outputs[:layer]) + channel for channel in range(stack.shape[1])]
         hidden_channels = kept[: -self.outputs[-1]]
         self.slopes[hidden_channels] = given["slopes"][: len(hidden_channels)]
-        self.probes.copy_((given["probes"] * self.units[self.probed]).flatten(1))
+        self.probes.copy_((given["probes"] * self.units[self.form.probed]).flatten(1))
         self.hidden.weight[:units], self.hidden.bias[:units] = given["hidden"], given["hidden_bias"]
         channels = sum(self.outputs)
         shares = 2 * channels + np.arange(len(self.outputs))[:, None] * self.variants + np.arange(variants)
@@ -123,12 +132,6 @@ class Refiner(nn.Module):
 
 def _random_taps(inputs: int, *outputs: int) -> Tensor:
     return torch.randn(*outputs, inputs * 9) / (inputs * 9) ** 0.5
-
-
-def _centred(taps: Tensor) -> Tensor:
-    """Taps on the luma sum to zero, so the result does not depend on brightness."""
-    luma, others = taps[..., :1, :, :], taps[..., 1:, :, :]
-    return torch.cat([luma - luma.mean((-2, -1), keepdim=True), others], -3)
 
 
 class _Prelu(torch.autograd.Function):

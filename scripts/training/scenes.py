@@ -1,6 +1,9 @@
-"""Short clips of ground truth: layers that move over each other, screens, and cuts of real footage."""
+"""Short clips of ground truth: layers that move over each other, screens, and cuts of real footage.
 
-from collections.abc import Iterator
+A frame is luma alone, or has Y, U and V along a third axis, as the material does.
+"""
+
+from collections.abc import Callable, Iterator
 from itertools import islice
 from pathlib import Path
 from typing import NamedTuple
@@ -15,10 +18,9 @@ from streamsr.media.arrays import Plane
 from streamsr.media.planes import planes_of
 from training import textures
 
-Shot = list[np.ndarray]  # Consecutive luma planes of real footage, as uint8.
+Shot = list[np.ndarray]  # Consecutive frames of real footage, as uint8.
 
 _DRAWN = (textures.dead_leaves,) * 4 + (textures.sand, textures.cartoon, textures.facades, textures.lettering)
-_VARIANTS = 14  # Of each drawn texture. Scenes crop, turn and shade them, so a few go a long way.
 _SHOT_FRAMES, _SHOTS_PER_FILE = 48, 8
 
 
@@ -28,8 +30,16 @@ class Material(NamedTuple):
     photographs: list[np.ndarray]
     footage: list[list[Shot]]
 
+    @property
+    def has_colour(self) -> bool:
+        return self.photographs[0].ndim == 3
 
-def read_shots(folder: Path) -> Iterator[list[Shot]]:
+    def drawing(self, rng: Generator, kind: Callable[[Generator], Plane]) -> Plane:
+        grey = textures.drawn(kind, int(rng.integers(textures.VARIANTS)))
+        return textures.painted(rng, grey) if self.has_colour else grey
+
+
+def read_shots(folder: Path, has_colour: bool) -> Iterator[list[Shot]]:
     """For each video in the folder, a few shots spread over its length."""
     for path in sorted(folder.iterdir()):
         try:
@@ -39,7 +49,8 @@ def read_shots(folder: Path) -> Iterator[list[Shot]]:
                     if container.duration:
                         container.seek(container.duration * part // _SHOTS_PER_FILE)
                     frames = islice(container.decode(video=0), _SHOT_FRAMES)
-                    shots.append([planes_of(frame.reformat(format="yuv420p"))[0].copy() for frame in frames])
+                    planar = (planes_of(frame.reformat(format="yuv444p")) for frame in frames)
+                    shots.append([np.dstack(planes) if has_colour else planes[0].copy() for planes in planar])
         except (av.FFmpegError, IndexError):
             print(f"Skipping {path.name!r}, which is not a video.")
             continue
@@ -53,7 +64,7 @@ def draw_clip(rng: Generator, side: int, length: int, material: Material) -> lis
         return draw_clip(rng, side, 3, material) + draw_clip(rng, side, after, material)
     kind = rng.random()
     if kind < 0.07:
-        frames = _screen(rng, side, length)
+        frames = _screen(rng, side, length, material)
     elif kind < 0.3 and material.footage:
         shots = material.footage[rng.integers(len(material.footage))]
         frames = _filmed(rng, side, length, shots[rng.integers(len(shots))])
@@ -77,7 +88,7 @@ def crisp_pan(rng: Generator, side: int, length: int, material: Material) -> lis
         picture = _photograph(rng, material, side * zoom / 2)
     else:
         drawn = (textures.dead_leaves, textures.facades, textures.facades, textures.sand, textures.screen)
-        picture = textures.drawn(drawn[rng.integers(len(drawn))], int(rng.integers(_VARIANTS)))
+        picture = material.drawing(rng, drawn[rng.integers(len(drawn))])
         zoom *= 1.3
     picture = cv2.resize(picture, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
     picture = cv2.GaussianBlur(picture, (0, 0), zoom * rng.uniform(0.05, 0.4))
@@ -87,6 +98,21 @@ def crisp_pan(rng: Generator, side: int, length: int, material: Material) -> lis
     views = [(path.view(picture, time) - 128) * gain + 128 for time in range(length)]
     return [
         np.rint(view + grain * rng.standard_normal(view.shape, np.float32)).clip(0, 255) for view in views
+    ]
+
+
+def recoloured(rng: Generator, frames: list[Plane]) -> list[Plane]:
+    """Other hues and saturations, and chroma as soft as cameras and codecs mostly leave it."""
+    turn = rng.choice([0, rng.uniform(0, 2 * np.pi)])
+    gain = rng.uniform(0.5, 1.6) if rng.random() < 0.93 else rng.choice([0, 0.1])
+    mix = gain * np.array([[np.cos(turn), -np.sin(turn)], [np.sin(turn), np.cos(turn)]])
+    matrix, blur = (
+        np.column_stack([mix, 128 - 128 * mix.sum(axis=1)]),
+        rng.choice([0.1, rng.uniform(0.5, 2.5)]),
+    )
+    chromas = (cv2.GaussianBlur(cv2.transform(frame[..., 1:], matrix), (0, 0), blur) for frame in frames)
+    return [
+        np.dstack([frame[..., 0], chroma.clip(0, 255)]) for frame, chroma in zip(frames, chromas, strict=True)
     ]
 
 
@@ -104,8 +130,8 @@ def mastered(rng: Generator, frames: list[Plane]) -> list[Plane]:
     return [np.rint(cv2.sepFilter2D(frame, -1, across, down)).clip(0, 255) for frame in frames]
 
 
-def _screen(rng: Generator, side: int, length: int) -> list[Plane]:
-    page = textures.drawn(textures.screen, int(rng.integers(_VARIANTS)))
+def _screen(rng: Generator, side: int, length: int, material: Material) -> list[Plane]:
+    page = material.drawing(rng, textures.screen)
     page = np.roll(page, rng.integers(textures.SIDE, size=2), (0, 1))
     scroll = rng.choice([0, 0, rng.integers(1, 12)])
     return [page.take(np.arange(side) + scroll * time, 0, mode="wrap")[:, :side] for time in range(length)]
@@ -117,8 +143,8 @@ class _Path:
     def __init__(self, rng: Generator, picture: Plane, side: int, zoom: float, stillness: float) -> None:
         moving = rng.random() >= stillness
         self._side, self._zoom = side, zoom
-        slack = np.maximum(np.array(picture.shape[::-1]) - side * zoom, 0) / 2
-        self._centre = np.array(picture.shape[::-1]) / 2 + rng.uniform(-slack, slack)
+        slack = np.maximum(np.array(picture.shape[1::-1]) - side * zoom, 0) / 2
+        self._centre = np.array(picture.shape[1::-1]) / 2 + rng.uniform(-slack, slack)
         self._angle = rng.integers(4) * 90 + (rng.uniform(-45, 45) if rng.random() < 0.3 else 0)
         self.velocity = moving * rng.normal(size=2) * np.exp(rng.uniform(np.log(0.15), np.log(9)))
         self._shake = moving * rng.normal(size=(64, 2)).cumsum(0) * rng.choice([0.02, 0.15, 0.6])
@@ -141,10 +167,10 @@ def _softness(rng: Generator) -> float:
 def _photograph(rng: Generator, material: Material, span: float) -> Plane:
     """The busier of two parts of a photograph, with room for a view `span` wide to move in."""
     picture = material.photographs[rng.integers(len(material.photographs))]
-    size = np.minimum(int(1.3 * span), picture.shape)
-    corners = rng.integers(picture.shape - size + 1, size=(2, 2))
+    size = np.minimum(int(1.3 * span), picture.shape[:2])
+    corners = rng.integers(picture.shape[:2] - size + 1, size=(2, 2))
     parts = [picture[y : y + size[0], x : x + size[1]].astype(np.float32) for y, x in corners]
-    return max(parts, key=lambda part: abs(np.diff(part[::8])).mean())
+    return max(parts, key=lambda part: abs(np.diff(part[::8], axis=1)).mean())
 
 
 def _layer(
@@ -156,7 +182,7 @@ def _layer(
         picture = cv2.resize(picture, None, fx=2, fy=2, interpolation=cv2.INTER_CUBIC)
         blur = np.sqrt(max((zoom * _softness(rng)) ** 2 - 0.8, 0.05))
     else:
-        picture = textures.drawn(_DRAWN[rng.integers(len(_DRAWN))], int(rng.integers(_VARIANTS)))
+        picture = material.drawing(rng, _DRAWN[rng.integers(len(_DRAWN))])
         zoom = rng.uniform(1.8, 3)
         blur = zoom * _softness(rng)
     picture = cv2.GaussianBlur(picture, (0, 0), blur)
@@ -179,9 +205,8 @@ def _layers(rng: Generator, side: int, length: int, material: Material) -> list[
             interpolation=cv2.INTER_CUBIC,
         )
         mask = (blobs * 25).clip(0, 1).astype(np.float32)
-        frames = [
-            b + path.view(mask, t) * (f - b) for t, (b, f) in enumerate(zip(frames, front, strict=True))
-        ]
+        covers = (path.view(mask, time) for time in range(length))
+        frames = [cv2.blendLinear(b, f, 1 - c, c) for b, f, c in zip(frames, front, covers, strict=True)]
     if rng.random() < 0.35:
         frames = _ripple(rng, frames)
     return frames
@@ -208,7 +233,7 @@ def _ripple(rng: Generator, frames: list[Plane]) -> list[Plane]:
 
 def _filmed(rng: Generator, side: int, length: int, shot: Shot) -> list[Plane]:
     """A square of real footage, mostly shrunk so that its own compression is not taken for detail."""
-    rows, columns = shot[0].shape
+    rows, columns = shot[0].shape[:2]
     span = min(int(side * rng.choice([1, rng.uniform(1.2, 2), rng.uniform(1.8, 3.2)])), rows, columns)
     corners = rng.integers(0, [rows - span + 1, columns - span + 1], (3, 2))
     top, left = max(corners, key=lambda c: shot[0][c[0] : c[0] + span : 4, c[1] : c[1] + span : 4].std())

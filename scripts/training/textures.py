@@ -14,6 +14,7 @@ from PIL import Image, ImageDraw, ImageFont
 from streamsr.media.arrays import Plane
 
 SIDE = 768
+VARIANTS = 14  # Of each drawn texture. Scenes crop, turn and shade them, so a few go a long way.
 _SMALLEST_PHOTOGRAPH = 256  # Pixels a side.
 # Public domain or CC0. docs/refiner.md gives the credits.
 _PHOTOGRAPHS = ("astronaut", "brick", "camera", "chelsea", "coffee", "grass", "gravel", "rocket")
@@ -21,13 +22,14 @@ _FONTS = ("DejaVuSans", "DejaVuSans-Bold", "DejaVuSansMono", "DejaVuSerif", "STI
 _LETTERS = list("eeeettaaooiinnsshrdlcumwfgypbvkxzEATSMRHC0123456789.,:-/()_      ")
 
 
-def read_photographs(folders: list[Path]) -> list[np.ndarray]:
-    """As grey bytes: those of scikit-image, and every picture in the folders."""
-    pictures = [Image.fromarray(getattr(skimage.data, name)()).convert("L") for name in _PHOTOGRAPHS]
+def read_photographs(folders: list[Path], has_colour: bool) -> list[np.ndarray]:
+    """As bytes of luma, or of Y, U and V: those of scikit-image, and every picture in the folders."""
+    mode = "YCbCr" if has_colour else "L"
+    pictures = [Image.fromarray(getattr(skimage.data, name)()).convert(mode) for name in _PHOTOGRAPHS]
     for path in (path for folder in folders for path in sorted(folder.iterdir())):
         try:
             with Image.open(path) as picture:
-                pictures.append(picture.convert("L"))
+                pictures.append(picture.convert(mode))
         except OSError:
             print(f"Skipping {path.name!r}, which is not a picture.")
     return [np.asarray(picture) for picture in pictures if min(picture.size) >= _SMALLEST_PHOTOGRAPH]
@@ -119,3 +121,13 @@ def screen(rng: Generator) -> Plane:
 @cache
 def drawn(kind: Callable[[Generator], Plane], seed: int) -> Plane:
     return kind(np.random.default_rng(seed)).clip(0, 255).astype(np.float32)
+
+
+def painted(rng: Generator, grey: Plane) -> Plane:
+    """A drawing in Y, U and V. Most edges in its colour are those of its luma, and some are its own."""
+    shade = (grey - np.float32(rng.choice([grey.mean(), 0, 255]))) / 128
+    shapes = drawn((cartoon, dead_leaves)[rng.integers(2)], int(rng.integers(VARIANTS))) / 128 - 1
+    strength, bend, own = rng.uniform(5, 45), rng.choice([0, 0.4]), rng.choice([0, 0.3, 1])
+    mix = (rng.normal(size=(3, 2)) * [[1], [bend], [own]] * strength).astype(np.float32)
+    chroma = 128 + (np.dstack([shade, shade**2, shapes]) @ mix).clip(-110, 110)
+    return np.dstack([128 + (grey - 128) * np.float32(rng.choice([1, rng.uniform(0.1, 1)])), chroma])

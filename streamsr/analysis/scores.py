@@ -1,4 +1,4 @@
-"""How close a video is to its truth: PSNR, SSIM and flicker, all of luma."""
+"""How close a video is to its truth: the PSNR, SSIM and flicker of luma, and the PSNR of chroma."""
 
 import av
 import numpy as np
@@ -14,6 +14,15 @@ _SSIM_WINDOW = 7
 
 def luma_of(frame: av.VideoFrame) -> Plane:
     return np.multiply(planes_of(frame)[0], 1 / working_layout(frame.format.name).level, dtype=np.float32)
+
+
+def chroma_psnr(result: av.VideoFrame, truth: av.VideoFrame) -> float:
+    """The mean of U's and V's. In small frames, less of the border is left out."""
+    level, scores = np.float32(working_layout(truth.format.name).level), []
+    for ours, true in zip(planes_of(result)[1:], planes_of(truth)[1:], strict=True):
+        inner = tuple(slice(min(BORDER, side // 4), side - min(BORDER, side // 4)) for side in true.shape)
+        scores.append(psnr(ours[inner] / level, true[inner] / level))
+    return sum(scores) / len(scores)
 
 
 def ssim(result: Plane, truth: Plane) -> float:

@@ -3,20 +3,21 @@
 Each is a dataclass whose fields are its options and whose docstring's first line describes it in
 `streamsr list`. One that cannot keep up with a camera says so with `slow: ClassVar[bool] = True`.
 `start` is called for every new stream, size or reset, and returns the function that does the work.
+A method that takes the whole frame has `start_stream` in its place.
 
 Planes that streamsr hands over are contiguous and never change afterwards, so they may be kept,
-but must not be written to. A returned plane is only read, and only until the next call, so its
+but must not be written to. A returned plane is only read, and only until the next one is asked for, so its
 buffer may be reused. Input pixel i is centred on output coordinate scale·i + (scale - 1)/2.
 """
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane, Shape
-from streamsr.media.fields import Field as Field
+from streamsr.media.frame import ColourFormat, Frame
 
 # (frame, reference) -> where the frame's pixels lie in the reference
 Register = Callable[[Plane, Plane], MotionField]
@@ -33,6 +34,8 @@ class Setup:
     register: Register  # The registration that the user chose.
     workers: Workers
     live_rate: float | None = None  # The frame rate that a live run must keep up with; None for files.
+    colour: ColourFormat | None = None  # That of every frame, or None if they have no chroma.
+    lookahead: int = 0  # How many frames the method may hold back: what it declares, or 0 if none may wait.
 
     @property
     def output_shape(self) -> Shape:
@@ -48,11 +51,29 @@ class View:
     match: Plane  # For each of its pixels, from 0 (shows something else) to 1 (agrees once moved).
 
 
-@runtime_checkable
-class TakesFields(Protocol):
-    """A started method that can leave out the rows that a deinterlacer invented."""
+class Stream(Protocol):
+    """A started method. It answers every frame with one `scale` times as large, in order, in all planes."""
 
-    def reconstruct_field(self, luma: Plane, time: float, field: Field | None) -> Plane: ...
+    def push(self, frame: Frame) -> Iterable[Frame]:
+        """Take the next frame, and return those that are finished."""
+
+    def flush(self) -> Iterable[Frame]:
+        """The video has ended: return the frames that were held back."""
+
+
+@runtime_checkable
+class FrameMethod(Protocol):
+    """A method that takes and gives whole frames, colour included."""
+
+    @property
+    def history(self) -> int:
+        """How many earlier frames a result depends on. A job that resumes runs them again first."""
+
+    @property
+    def lookahead(self) -> int:
+        """How many later frames a result depends on, where it may wait for them."""
+
+    def start_stream(self, setup: Setup) -> Stream: ...
 
 
 @runtime_checkable
@@ -64,7 +85,7 @@ class Switching(Protocol):
 
 
 class Method(Protocol):
-    """A recursive or single-frame method: it sees the frames one by one, in order."""
+    """A method for luma alone, which sees the frames one by one, in order. streamsr adds the colour."""
 
     def start(self, setup: Setup) -> Reconstruct: ...
 

@@ -20,12 +20,12 @@ DEFAULT_MOTION = Upscaling.motion
 _NOUNS = {"methods": "method", "motion": "registration", "filters": "filter", "metrics": "metric"}
 BUILT_IN = {
     "methods": {
-        "auto": "streamsr.reconstruct.auto:Auto",
-        "refined": "streamsr.reconstruct.refined:Refined",
-        "robust": "streamsr.reconstruct.robust:Robust",
-        "lms": "streamsr.reconstruct.lms:Lms",
-        "rlms": "streamsr.reconstruct.lms:Rlms",
-        "lanczos": "streamsr.reconstruct.lanczos:Lanczos",
+        "auto": "streamsr.reconstruct.methods.auto:Auto",
+        "refined": "streamsr.reconstruct.methods.refined:Refined",
+        "robust": "streamsr.reconstruct.methods.robust:Robust",
+        "lms": "streamsr.reconstruct.methods.lms:Lms",
+        "rlms": "streamsr.reconstruct.methods.lms:Rlms",
+        "lanczos": "streamsr.reconstruct.methods.lanczos:Lanczos",
     },
     "motion": {
         "blocks": "streamsr.motion.blocks:Blocks",
@@ -55,7 +55,8 @@ def load(kind: Kind, name: str) -> Any:
         raise UsageError(f"there is no {noun} {name!r}. Choose from {', '.join(known)}.")
     try:
         component = known[name].load()
-        if kind in ("methods", "motion", "filters") and not hasattr(component, "start"):
+        takes_frames = kind == "methods" and hasattr(component, "start_stream")
+        if kind in ("methods", "motion", "filters") and not (takes_frames or hasattr(component, "start")):
             raise TypeError("it has no start method")
         if not callable(component):
             raise TypeError("it is neither a class nor a function")

@@ -2,11 +2,11 @@
 
 import hashlib
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from streamsr.errors import InputError, StreamSRError
 from streamsr.extension import registry
@@ -14,9 +14,9 @@ from streamsr.extension.options import options_of, spec_name
 from streamsr.media.geometry import plan_size
 from streamsr.media.source_info import SourceInfo
 from streamsr.pipeline.upscale_stage import components_of
-from streamsr.reconstruct.sharpening import default_sharpen
+from streamsr.reconstruct.look.sharpening import default_sharpen
 from streamsr.settings.declaration import Setting, settings_of
-from streamsr.settings.groups import FILE_GROUPS, GROUPS, Settings, Upscaling
+from streamsr.settings.groups import FILE_GROUPS, GROUPS, Deinterlace, Selection, Settings, Upscaling
 from streamsr.sinks.video.codecs import find_encoder
 from streamsr.sources.file.sequence_reader import is_picture
 
@@ -41,12 +41,13 @@ def fingerprint(settings: Settings, info: SourceInfo) -> dict[str, Any]:
         selection=replace(settings.selection, start=settings.selection.start or None),
         encoding=replace(settings.encoding, codec=codec and find_encoder(codec).name),
     )
-    # Version 1 of the format always holds these.
+    # These are always held.
     flags = {
         "scale": scale,
         "size": f"{width}x{height}",
         "method": upscaling.method,
         "motion": upscaling.motion,
+        "field-order": settings.selection.field_order,  # Its absence marks a job of release 0.1.
     }
     for _, each, value in _values(standard):
         if not value == each.default == each.in_older_jobs:
@@ -57,6 +58,23 @@ def fingerprint(settings: Settings, info: SourceInfo) -> dict[str, Any]:
         "settings": flags,
         "files": {str(path): _stamp(path) for path in options if isinstance(path, Path) and path.exists()},
     }
+
+
+def without_flagged_scan(
+    settings: Settings, before: dict[str, Any], describe: Callable[[Selection], SourceInfo]
+) -> tuple[Settings, dict[str, Any]]:
+    """Convert a job of release 0.1, which believed the interlace flag and ignored a container's crop.
+
+    It continues with deinterlacing on or off as that flag says, and so at the frame rate that it began with.
+    """
+    if "field-order" in before["settings"]:
+        return settings, before
+    selection, flags = replace(settings.selection, takes_container_crop=False), {"field-order": "auto"}
+    if "deinterlace" not in before["settings"]:
+        flags["deinterlace"] = told = "on" if describe(selection).is_flagged_interlaced else "off"
+        if selection.deinterlace == selection.field_order == "auto":
+            selection = replace(selection, deinterlace=cast(Deinterlace, told))
+    return replace(settings, selection=selection), before | {"settings": before["settings"] | flags}
 
 
 def inherited(settings: Settings, before: Mapping[str, Any]) -> Settings:

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Literal
 
 from streamsr.errors import OutputError
-from streamsr.jobs.fingerprint import difference, fingerprint, inherited
+from streamsr.jobs.fingerprint import difference, fingerprint, inherited, without_flagged_scan
 from streamsr.jobs.state import Record, State, new_record
 from streamsr.media.source_info import SourceInfo
 from streamsr.settings import Selection, Settings
@@ -55,9 +55,11 @@ def choose_start(
         if resume == "yes" and not os.path.lexists(state.target):
             log.info("there is no stopped job for %s, so it starts from the beginning.", output)
         return anew(settings, None)
-    continued = inherited(settings, earlier.fingerprint)
+    continued, before = without_flagged_scan(
+        inherited(settings, earlier.fingerprint), earlier.fingerprint, describe
+    )
     change, has_work = (
-        difference(earlier.fingerprint, fingerprint(continued, describe(continued.selection))),
+        difference(before, fingerprint(continued, describe(continued.selection))),
         state.count_segments() > 0,
     )
     if change is None and resume != "no":

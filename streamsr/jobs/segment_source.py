@@ -4,32 +4,29 @@ import zlib
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from fractions import Fraction
-from itertools import chain
+from itertools import chain, islice
 
 import av
 
 from streamsr.jobs.segments import Seam, Segment
 from streamsr.media.planes import planes_of
+from streamsr.pipeline.upscale_stage import UpscaleStage
 from streamsr.sources.source import SeekableSource, frame_time
-
-# Frames that are upscaled and thrown away before the first that counts: time, against a visible seam.
-# Very slow pans need the most: see scripts/benchmarks/warm_up.py.
-WARM_UP_FRAMES = 150
 
 
 class SegmentSource:
-    """Reads a range of a file's segments, preceded by warm-up frames for the recursion.
+    """Reads a range of a file's segments, and the frames around them that the method depends on.
 
     Segment n holds the frames from n·`seconds` after the start, and may be empty. It covers the segments
-    from `first` to just before `until`, or else all that come after `done`. `prime` is given the
-    warm-up frames.
+    from `first` to just before `until`, or else all that come after `done`. The frames around them
+    go to `stage` directly.
     """
 
     def __init__(
         self,
         source: SeekableSource,
         seconds: int,
-        prime: Callable[[av.VideoFrame], object],
+        stage: UpscaleStage,
         *,
         done: Sequence[Segment] = (),
         first: int = 0,
@@ -38,7 +35,7 @@ class SegmentSource:
         self.info, self.start, self.end = source.info, source.start, source.end
         self.passthrough, self.dropped = source.passthrough, 0
         self.seams: dict[int, Seam] = {}  # Each is here before the next segment's first frame is yielded.
-        self._source, self._seconds, self._prime = source, seconds, prime
+        self._source, self._seconds, self._stage = source, seconds, stage
         self._first, self._until = done[-1].index + 1 if done else first, until
         self._expected = done[-1].seam.last if done else None
         self._damaged = sum(segment.seam.damaged for segment in done)
@@ -60,6 +57,7 @@ class SegmentSource:
             if current is not None and previous is not None and index != current:
                 self._end(current, previous, is_final=False)
             if self._until is not None and index >= self._until:
+                self._stage.follow_with(list(islice(chain([frame], frames), self._stage.lookahead)))
                 return
             current, previous = index, frame
             yield frame
@@ -86,21 +84,22 @@ class SegmentSource:
         """Run the warm-up. Return its last frame, and the frames after it."""
         source, expected = self._source, self._expected
         seam = Fraction(expected.split()[0]) if expected else source.start + self._first * self._seconds
-        reach = (WARM_UP_FRAMES + 1) / self.info.rate
+        history = max(self._stage.history, 1)  # The seam is known by the frame before it.
+        reach = (history + 1) / self.info.rate
         while True:
-            times: deque[Fraction] = deque(maxlen=WARM_UP_FRAMES)
+            times: deque[Fraction] = deque(maxlen=history)
             last, rest = self._approach(seam - reach, lambda frame: times.append(frame_time(frame)))  # noqa: B023
             is_exact = expected is None or (last is not None and _signature(last) == expected)
             if self._is_interrupted or (rest is None and is_exact):
                 return last, iter(())
-            if len(times) == WARM_UP_FRAMES or seam - reach <= source.start:
+            if len(times) == history or seam - reach <= source.start:
                 break
             reach *= 4  # Frames are sparser here than the nominal rate says.
         warm_up = times[0] if times and is_exact else seam - reach
 
         def prime(frame: av.VideoFrame) -> None:
             if frame_time(frame) >= warm_up:
-                self._prime(frame)
+                self._stage.prime(frame)
 
         # If seeking has led to another frame than the one stored, only decoding from the start will do.
         last, rest = self._approach(seam - reach if is_exact else source.start, prime)

@@ -25,7 +25,15 @@ _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 _FLAGS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 _PLAIN = {"no_cfunc_wrapper": True, "_nrt": False}
 # numba notices an edit to a kernel's own file only. These are compiled into the kernels of other files.
-_SHARED_SOURCES = ("compiler.py", "vector.py", "integers.py", "rows.py", "integer_network.py")
+_SHARED_SOURCES = (
+    "compiler.py",
+    "vector.py",
+    "integers.py",
+    "rows.py",
+    "tiles.py",
+    "channels.py",
+    "integer_network.py",
+)
 _lock = threading.Lock()
 
 
@@ -65,6 +73,30 @@ def converting_kernel(function: Function) -> Function:
             variants.setdefault(key, compiled)
         return variants[key](source, target, *others)
 
+    return cast(Function, call)
+
+
+def planes_kernel(function: Function) -> Function:
+    """A kernel that picks from tuples of padded planes by number, which takes planes of one type.
+
+    numba would see a plane of a single row as contiguous, and so as of another type than the rest.
+    """
+    compiled: Any = kernel(function)
+    padded, compiling = numba.types.float32[:, :], threading.Lock()
+
+    def declared(argument: Any) -> Any:
+        is_planes = isinstance(argument, tuple) and all(each.dtype == "float32" for each in argument)
+        return numba.types.UniTuple(padded, len(argument)) if is_planes else numba.typeof(argument)
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        with compiling:
+            if not compiled.overloads:
+                compiled.compile(tuple(map(declared, arguments)))
+                compiled.disable_compile()
+        return compiled(*arguments)
+
+    call.__dict__["compiled"] = compiled
     return cast(Function, call)
 
 

@@ -26,7 +26,7 @@ _SINGLE_ROW, _UPDATE_ROW, _TRUST_ROW, _MISS_ROW, _TEXTURE_ROW, CORRECT_WORK_ROWS
     3 * RING, 3 * RING + 6
 )
 
-# The fields of `reconstruct.robust.Gate`, as a plain tuple, which numba takes in faster.
+# The fields of `reconstruct.recursion.gate.Gate`, as a plain tuple, which numba takes in faster.
 GateValues = tuple[float, ...]
 # Seven taps for each output phase, to enlarge the single-frame estimate, the update and the trust.
 # Each table is its own mirror image, and the last is that of linear interpolation.

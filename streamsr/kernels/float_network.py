@@ -7,8 +7,9 @@ products in place of twelve. Each layer's blocks of four lie one row above those
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.kernels.compiler import has_feature, inline, kernel
-from streamsr.kernels.rows import add_phases, clamp, extend_sides, split_phases
+from streamsr.kernels.channels import ChannelTable, Planes, add_outputs, read_channel
+from streamsr.kernels.compiler import has_feature, inline, planes_kernel
+from streamsr.kernels.rows import clamp, extend_sides
 from streamsr.kernels.vector import (
     LANES,
     Vector,
@@ -16,7 +17,6 @@ from streamsr.kernels.vector import (
     loader,
     maximum,
     minimum,
-    read,
     store,
 )
 from streamsr.media.arrays import Plane
@@ -118,28 +118,27 @@ def _transform_outputs(work: Plane, layout: Layout, layer: int, controls: Plane,
             store(work, r3 + i, x + column, _activate((b - c) + (d - e) * 8 + f, control))
 
 
-@kernel
+@planes_kernel
 def refine_blocks(
-    luma: Plane,
-    residual: Plane,
-    trust: Plane,
-    estimate: Plane,
+    planes: Planes,
+    table: ChannelTable,
     layout: Layout,
     taps: Plane,
     controls: Plane,
-    result: Plane,
+    outputs: int,
+    bases: Planes,
+    results: Planes,
     work: Plane,
     first: int,
     last: int,
 ) -> None:
-    """result = estimate + the network's correction. Every layer repeats its border.
+    """results = bases + the network's correction. Every layer repeats its border.
 
-    The inputs are luma, residual, trust, and each phase of the estimate minus luma. A row of `taps`
-    holds [dx][output] for one mixed row, group and input. `controls` has each channel's bias and
-    slope. Block k of the result begins at input row BLOCK · k - the number of convolutions.
+    A row of `taps` holds [dx][output] for one mixed row, group and input. `controls` has each channel's bias
+    and slope. Block k of the result begins at input row BLOCK · k - the number of convolutions.
     """
-    rows, columns = luma.shape
-    scale, depth = estimate.shape[0] // rows, len(layout) - 3
+    rows, columns = planes[0].shape
+    scale, depth = len(bases[0]) // rows, len(layout) - 3
     for block in range(first - depth, last):
         for layer in range(min(depth, block - first + depth) + 1):
             top = BLOCK * block - layer
@@ -151,19 +150,10 @@ def refine_blocks(
             for y in range(max(top, 0), min(top + BLOCK, rows)):
                 at = _kept(layout, layer, y)
                 if layer == 0:
-                    for x in range(0, columns, LANES):
-                        store(work, at, x, read(luma, y, x))
-                        store(work, at + 1, x, load(residual, y, x))
-                        store(work, at + 2, x, load(trust, y, x))
-                    for phase in range(scale):
-                        split_phases(
-                            estimate, scale * y + phase, scale, work, at, at + 3 + scale * phase, columns
-                        )
+                    for channel in range(len(table)):
+                        read_channel(planes, table, channel, y, work, at + channel)
                 if layer == depth:
-                    for phase in range(scale):
-                        add_phases(
-                            estimate, scale * y + phase, scale, work, at + scale * phase, result, columns
-                        )
+                    add_outputs(work, at, outputs, scale, y, bases, results)
                 else:
                     for row in range(at, at + layout[layer, 0]):
                         extend_sides(work, row, columns)

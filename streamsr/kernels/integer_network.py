@@ -4,7 +4,7 @@ Down the picture they use Winograd's F(2, 3): four input rows a, b, c, d become 
 c - b and d - b. Each term is filtered across, and the two output rows are m0 + m1 + m2 and m1 - m2 + m3.
 
 A channel's values are 16-bit words. Its terms are unsigned bytes, two channels to a word.
-`reconstruct.quantization` makes the tables, and chooses their scales so that no sum can overflow.
+`reconstruct.network.quantization` makes the tables, and chooses their scales so that no sum can overflow.
 """
 
 from typing import Any
@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.kernels.compiler import inline, kernel
+from streamsr.kernels.channels import ChannelTable, Planes, add_outputs, read_channel
+from streamsr.kernels.compiler import inline, planes_kernel
 from streamsr.kernels.integers import (
     WORDS,
     Words,
@@ -28,7 +29,7 @@ from streamsr.kernels.integers import (
     to_floats,
     to_words,
 )
-from streamsr.kernels.rows import add_phases, clamp, copy_row, split_phases
+from streamsr.kernels.rows import clamp
 from streamsr.kernels.vector import LANES, load, store
 from streamsr.kernels.workers import Band
 from streamsr.media.arrays import Plane
@@ -47,9 +48,6 @@ WEIGHT_COLUMNS = MULTIPLIERS + GROUP
 KINK, ABOVE, BELOW, OFFSET, GAINS = range(5)
 ZEROS = GAINS + TERMS
 CHANNEL_COLUMNS = ZEROS + TERMS
-# Rows of the float work space before the phases: luma, luma's next row, and the channels of `_feed`.
-_LUMA, _NEXT_LUMA, _CHANNELS = range(3)
-FLOAT_ROWS = _CHANNELS + 3 * CHUNK
 
 # A row for each layer, the inputs being layer 0: its channels, its first row in the table of channels, and
 # its first row of weights.
@@ -73,31 +71,17 @@ def _kept(layout: Layout, layer: int, y: int) -> int:
 
 
 @inline
-def _feed(planes: Any, y: int, scales: Plane, floats: Plane, values: Work, to: int) -> None:
-    """One row of the inputs as words. Luma goes in as differences, which need far less range."""
-    luma, residual, trust, estimate = planes
-    rows, columns = luma.shape
-    scale = estimate.shape[0] // rows
-    copy_row(luma, y, floats, _LUMA)
-    copy_row(luma, min(y + 1, rows - 1), floats, _NEXT_LUMA)
-    for x in range(0, columns, LANES):
-        own = load(floats, _LUMA, x)
-        store(floats, _CHANNELS, x, load(floats, _LUMA, x + 1) - own)
-        store(floats, _CHANNELS + 1, x, load(floats, _NEXT_LUMA, x) - own)
-        store(floats, _CHANNELS + 2, x, load(residual, y, x))
-        store(floats, _CHANNELS + 3, x, load(trust, y, x))
-    for phase in range(scale):
-        split_phases(
-            estimate, scale * y + phase, scale, floats, _LUMA, _CHANNELS + 4 + scale * phase, columns
-        )
+def _feed(
+    planes: Planes, table: ChannelTable, y: int, scales: Plane, floats: Plane, values: Work, to: int
+) -> None:
+    """One row of the inputs as words. Channels that only fill a chunk are zero."""
     for channel in range(scales.shape[1]):
-        row, gain, offset = _CHANNELS + channel, scales[0, channel], scales[1, channel]
-        for x in range(0, columns, WORDS):
-            left, right = load(floats, row, x), load(floats, row, x + LANES)
-            words = to_words(left * gain + offset, right * gain + offset)
-            store_words(
-                values, to + channel, _LEFT + x, words if channel < 4 + scale * scale else splat_words(0)
-            )
+        is_used, gain, offset = channel < len(table), scales[0, channel], scales[1, channel]
+        if is_used:
+            read_channel(planes, table, channel, y, floats, 0)
+        for x in range(0, planes[0].shape[1], WORDS):
+            words = to_words(load(floats, 0, x) * gain + offset, load(floats, 0, x + LANES) * gain + offset)
+            store_words(values, to + channel, _LEFT + x, words if is_used else splat_words(0))
 
 
 @inline
@@ -198,46 +182,38 @@ def _convolve(columns: int, layout: Layout, layer: int, y: int, tables: Any, wor
 
 
 @inline
-def _emit(
-    values: Work,
-    source: int,
-    y: int,
-    scales: Plane,
-    floats: Plane,
-    estimate: Plane,
-    result: Plane,
-    scale: int,
+def _to_corrections(
+    values: Work, source: int, outputs: int, columns: int, scales: Plane, floats: Plane
 ) -> None:
-    """The output rows of input row y: the estimate, plus the last layer's values."""
-    columns = estimate.shape[1] // scale
-    for channel in range(scale * scale):
+    """One row of the last layer's values, in grey levels."""
+    for channel in range(outputs):
         gain = scales[2, channel]
         for x in range(0, columns, WORDS):
             left, right = to_floats(load_words(values, source + channel, _LEFT + x))
-            store(floats, _CHANNELS + channel, x, left * gain)
-            store(floats, _CHANNELS + channel, x + LANES, right * gain)
-    for phase in range(scale):
-        add_phases(estimate, scale * y + phase, scale, floats, _CHANNELS + scale * phase, result, columns)
+            store(floats, channel, x, left * gain)
+            store(floats, channel, x + LANES, right * gain)
 
 
-@kernel
+@planes_kernel
 def refine_rows(
-    planes: tuple[Plane, Plane, Plane, Plane],
+    planes: Planes,
+    table: ChannelTable,
     layout: Layout,
     tables: tuple[Table, Table, Plane],
-    result: Plane,
+    outputs: int,
+    bases: Planes,
+    results: Planes,
     floats: Plane,
     work: tuple[Work, ...],
     band: Band,
 ) -> None:
-    """result = estimate + the network's correction, by pairs of rows. Every layer repeats its border.
+    """results = bases + the network's correction, by pairs of rows. Every layer repeats its border.
 
-    `planes` are luma, residual, trust and estimate. `tables` are the fields of `quantization.Tables`.
+    `tables` are the fields of `quantization.Tables`, and `floats` has a row for each of the `outputs`.
     `work` is that of `work_rows`, and last each term's lowest and highest values, in WORDS lanes each.
     """
-    luma, estimate, values = planes[0], planes[3], work[0]
-    rows, columns = luma.shape
-    scale, depth = estimate.shape[0] // rows, len(layout) - 1
+    (rows, columns), values = planes[0].shape, work[0]
+    scale, depth = len(bases[0]) // rows, len(layout) - 1
     first = band[0]
     for pair in range(first - depth, band[1]):
         if pair >= band[1]:
@@ -248,14 +224,15 @@ def refine_rows(
             if pair < first - depth + layer or not -1 <= top < rows:
                 continue
             if layer > 0:
-                _make_terms(luma.shape, layout, layer - 1, top, tables[1], work)
+                _make_terms((rows, columns), layout, layer - 1, top, tables[1], work)
                 _convolve(columns, layout, layer, top, tables, work)
             for y in range(max(top, 0), min(top + 2, rows)):
                 at = _kept(layout, layer, y)
                 if layer == 0:
-                    _feed(planes, y, tables[2], floats, values, at)
+                    _feed(planes, table, y, tables[2], floats, values, at)
                 elif layer == depth:
-                    _emit(values, at, y, tables[2], floats, estimate, result, scale)
+                    _to_corrections(values, at, outputs, columns, tables[2], floats)
+                    add_outputs(floats, 0, outputs, scale, y, bases, results)
                 # What lies past the row's end would count among the extremes.
                 for row in range(at, at + layout[layer, 0]):
                     store_words(values, row, _LEFT + columns, splat_words(values[row, _LEFT + columns - 1]))

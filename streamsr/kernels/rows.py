@@ -17,7 +17,6 @@ from streamsr.kernels.vector import (
     store,
     total,
     unweave,
-    weave,
 )
 from streamsr.media.arrays import Plane
 
@@ -69,61 +68,6 @@ def taps_of(table: Plane, phase: int) -> Taps:
 
 
 @inline
-def weigh(values: Any, taps: Taps) -> Vector:
-    a, b, c, d, e, f, g = values
-    return a * taps[0] + b * taps[1] + c * taps[2] + d * taps[3] + e * taps[4] + f * taps[5] + g * taps[6]
-
-
-@inline
-def seven_across(work: Plane, row: int, x: int) -> Any:
-    return (
-        load(work, row, x - 3),
-        load(work, row, x - 2),
-        load(work, row, x - 1),
-        load(work, row, x),
-        load(work, row, x + 1),
-        load(work, row, x + 2),
-        load(work, row, x + 3),
-    )
-
-
-@inline
-def widen(work: Plane, row: int, columns: int, table: Plane, target: int) -> None:
-    """Enlarge one row of `work` sideways into another. `table` holds seven taps for each output phase."""
-    extend_sides(work, row, columns)
-    scale = table.shape[0]
-    a, b, c, d = (
-        taps_of(table, 0),
-        taps_of(table, 1),
-        taps_of(table, min(2, scale - 1)),
-        taps_of(table, scale - 1),
-    )
-    for x in range(0, columns, LANES):
-        near = seven_across(work, row, x)
-        left, second = weigh(near, a), weigh(near, b)
-        if scale == 2:
-            store(work, target, 2 * x, weave((left, second)))
-        elif scale == 3:
-            store(work, target, 3 * x, weave((left, second, weigh(near, c))))
-        else:
-            store(work, target, 4 * x, weave((left, second, weigh(near, c), weigh(near, d))))
-
-
-@inline
-def ring_column(work: Plane, ring: int, y: int, x: int) -> Any:
-    """The seven vectors above and below row y, from the RING rows of `work` that start at `ring`."""
-    return (
-        load(work, ring + (y - 3) % RING, x),
-        load(work, ring + (y - 2) % RING, x),
-        load(work, ring + (y - 1) % RING, x),
-        load(work, ring + y % RING, x),
-        load(work, ring + (y + 1) % RING, x),
-        load(work, ring + (y + 2) % RING, x),
-        load(work, ring + (y + 3) % RING, x),
-    )
-
-
-@inline
 def measure_roughness(
     plane: Plane, top: int, columns: int, work: Plane, blocks: Plane, block_row: int
 ) -> None:
@@ -146,42 +90,6 @@ def measure_roughness(
 @inline
 def _curvature(plane: Plane, row: int, x: int) -> Vector:
     return load(plane, row, x - 1) + load(plane, row, x + 1) - load(plane, row, x) * 2
-
-
-@inline
-def split_phases(
-    estimate: Plane, row: int, scale: int, work: Plane, luma_row: int, to: int, columns: int
-) -> None:
-    """Part one output row by phase into rows of `work`, each less the luma."""
-    for x in range(0, columns, LANES):
-        luma = load(work, luma_row, x)
-        if scale == 2:
-            a, b = unweave(load32(estimate, row, 2 * x))
-        elif scale == 3:
-            a, b, c = unweave(load48(estimate, row, 3 * x))
-            store(work, to + 2, x, c - luma)
-        else:
-            a, b, c, d = unweave(load64(estimate, row, 4 * x))
-            store(work, to + 2, x, c - luma)
-            store(work, to + 3, x, d - luma)
-        store(work, to, x, a - luma)
-        store(work, to + 1, x, b - luma)
-
-
-@inline
-def add_phases(
-    estimate: Plane, row: int, scale: int, work: Plane, at: int, result: Plane, columns: int
-) -> None:
-    """One row of the result: the estimate plus the corrections that `work` holds by phase."""
-    for x in range(0, columns, LANES):
-        a, b = load(work, at, x), load(work, at + 1, x)
-        if scale == 2:
-            store(result, row, 2 * x, load32(estimate, row, 2 * x) + weave((a, b)))
-        elif scale == 3:
-            store(result, row, 3 * x, load48(estimate, row, 3 * x) + weave((a, b, load(work, at + 2, x))))
-        else:
-            correction = weave((a, b, load(work, at + 2, x), load(work, at + 3, x)))
-            store(result, row, 4 * x, load64(estimate, row, 4 * x) + correction)
 
 
 @inline

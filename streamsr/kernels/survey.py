@@ -3,56 +3,68 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.kernels.compiler import kernel
+from streamsr.kernels.channels import ACROSS, BASE, DOWN, PLANE, STEP, ChannelTable, Planes
+from streamsr.kernels.compiler import inline, planes_kernel
 from streamsr.kernels.rows import clamp
-from streamsr.kernels.vector import load32, maximum, minimum, prefetch, store
+from streamsr.kernels.vector import load32, maximum, minimum, store
 from streamsr.media.arrays import Plane
 
-_AHEAD = 3  # Points whose pixels are on their way from memory.
+SURVEY_WORK_ROWS = 32  # Points whose pixels are fetched together, and so wait for memory side by side.
 
 
-@kernel
+@inline
+def _gather(
+    planes: Planes, table: ChannelTable, points: NDArray[np.int64], start: int, stop: int, work: Plane
+) -> None:
+    """A row of `work` for each point: its 3×3 values in every channel, with the borders repeated."""
+    rows, columns = planes[0].shape
+    for channel in range(len(table)):
+        step, down, across = table[channel, STEP], table[channel, DOWN], table[channel, ACROSS]
+        source, base = planes[table[channel, PLANE]], planes[max(table[channel, BASE], 0)]
+        has_base, last_row, last_column = table[channel, BASE] >= 0, step * rows - 1, step * columns - 1
+        for point in range(start, stop):
+            for dy in range(3):
+                y = clamp(points[point, 0] + dy - 1, rows)
+                for dx in range(3):
+                    x = clamp(points[point, 1] + dx - 1, columns)
+                    value = source[
+                        np.uint64(min(step * y + down, last_row)),
+                        np.uint64(min(step * x + across, last_column)),
+                    ]
+                    level = base[np.uint64(y), np.uint64(x)] if has_base else np.float32(0)
+                    work[np.uint64(point - start), np.uint64(9 * channel + 3 * dy + dx)] = value - level
+
+
+@planes_kernel
 def survey(
-    luma: Plane,
-    residual: Plane,
-    estimate: Plane,
+    planes: Planes,
+    table: ChannelTable,
     points: NDArray[np.int64],
     probes: Plane,
     shares: Plane,
+    work: Plane,
     first: int,
     last: int,
 ) -> None:
     """The rows of `shares` sum to the mean absolute response of each 3×3 probe, over the (y, x) points.
 
     Each row covers its own part of the points, so the sum does not depend on the number of threads.
-    `probes` has a column for each, and rows by [dy][dx][input]. The inputs are luma, residual, and each
-    phase of the estimate minus luma, with their borders repeated.
+    `probes` has a column for each, and rows by [channel][dy][dx].
     """
-    rows, columns = luma.shape
-    scale = estimate.shape[0] // rows
     zeros = maximum(minimum(load32(probes, 0, 0), 0), 0)
     for share in range(first, last):
-        start, stop = share * len(points) // len(shares), (share + 1) * len(points) // len(shares)
+        stop = (share + 1) * len(points) // len(shares)
         for at in range(0, probes.shape[1], 32):
             total = zeros
-            for point in range(start, stop):
-                ahead_y, ahead_x = points[min(point + _AHEAD, stop - 1)]
-                for y in range(ahead_y - 1, ahead_y + 2):
-                    prefetch(luma, y, ahead_x)
-                    prefetch(residual, y, ahead_x)
-                for y in range(scale * (ahead_y - 1), scale * (ahead_y + 2)):
-                    prefetch(estimate, y, scale * ahead_x)
-                response, tap = zeros, 0
-                for dy in range(-1, 2):
-                    for dx in range(-1, 2):
-                        y, x = clamp(points[point, 0] + dy, rows), clamp(points[point, 1] + dx, columns)
-                        level = luma[y, x]
-                        part = load32(probes, tap, at) * level + load32(probes, tap + 1, at) * residual[y, x]
-                        tap += 2
-                        for row in range(scale * y, scale * y + scale):
-                            for column in range(scale * x, scale * x + scale):
-                                part += load32(probes, tap, at) * (estimate[row, column] - level)
-                                tap += 1
-                        response += part
-                total += maximum(response, response * -1)
+            for start in range(share * len(points) // len(shares), stop, SURVEY_WORK_ROWS):
+                count = min(SURVEY_WORK_ROWS, stop - start)
+                _gather(planes, table, points, start, start + count, work)
+                for point in range(np.uint64(count)):
+                    a = b = c = zeros
+                    for tap in range(0, len(probes), 3):
+                        a += load32(probes, tap, at) * work[point, np.uint64(tap)]
+                        b += load32(probes, tap + 1, at) * work[point, np.uint64(tap + 1)]
+                        c += load32(probes, tap + 2, at) * work[point, np.uint64(tap + 2)]
+                    response = a + b + c
+                    total += maximum(response, response * -1)
             store(shares, share, at, total * (1 / len(points)))

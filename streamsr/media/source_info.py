@@ -28,6 +28,7 @@ class SourceInfo:
     rate_is_guessed: bool = False
     # What was found of its scan, unless it is plain progressive video: a sentence that follows its name.
     scan: str | None = None
+    is_flagged_interlaced: bool = False  # By its first frame, whatever was then found.
     programme: str | None = None  # Which part of a capture is taken, as such a sentence.
 
     @property

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
@@ -28,7 +29,11 @@ _GRACE_SECONDS = 0.15
 
 
 class Transform(Protocol):
-    def __call__(self, frame: av.VideoFrame) -> av.VideoFrame: ...
+    """Answers every frame with one, in order, but perhaps some frames later."""
+
+    def push(self, frame: av.VideoFrame) -> list[av.VideoFrame]: ...
+
+    def flush(self) -> list[av.VideoFrame]: ...
 
     def warm(self, frame: av.VideoFrame) -> None:
         """Get ready for frames like this one, so that the first of a live run is not late."""
@@ -238,17 +243,30 @@ class Pipeline:
         yield from frames
 
     def _upscale(self) -> None:
-        for delivery, read in self._inbox:
-            if self._transform is not None:
-                began = time.perf_counter()
-                delivery = replace(delivery, frame=self._transform(delivery.original))
-                self.statistics.count_stage("upscale", time.perf_counter() - began)
+        for delivery, read in self._transformed(self._transform) if self._transform else self._inbox:
             for outlet in self._outlets:
                 dropped = outlet.queue.put((delivery, read))
                 self.statistics.count_for_sink(outlet.stage, "dropped", dropped)
                 if outlet.counts:
                     self.statistics.count_dropped(dropped)
         self._close_outlets()
+
+    def _transformed(self, transform: Transform) -> Iterator[tuple[Delivery, float]]:
+        unanswered: deque[tuple[Delivery, float]] = deque()
+
+        def answered(frames: list[av.VideoFrame]) -> Iterator[tuple[Delivery, float]]:
+            for frame in frames:
+                delivery, read = unanswered.popleft()
+                yield replace(delivery, frame=frame), read
+
+        for delivery, read in self._inbox:
+            unanswered.append((delivery, read))
+            began = time.perf_counter()
+            frames = transform.push(delivery.original)
+            self.statistics.count_stage("upscale", time.perf_counter() - began)
+            yield from answered(frames)
+        if not self._stopping.is_set():
+            yield from answered(transform.flush())
 
     def _write(self, outlet: _Outlet) -> None:
         try:

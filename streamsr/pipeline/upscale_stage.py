@@ -1,7 +1,8 @@
 """The pipeline stage that upscales each frame and resizes it to the output size."""
 
 import threading
-from collections.abc import Mapping
+from collections import deque
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,11 +13,11 @@ from av.video.reformatter import VideoReformatter
 from streamsr.extension import registry
 from streamsr.extension.options import spec_name
 from streamsr.media.alpha import add_alpha, bleed, has_alpha
-from streamsr.media.fields import Field, field_of
+from streamsr.media.fields import field_of
 from streamsr.media.geometry import plan_size
 from streamsr.media.planes import copy_tags, planes_of
 from streamsr.media.source_info import SourceInfo
-from streamsr.reconstruct.quality import create_method, takes_quality
+from streamsr.reconstruct.methods.quality import create_method, takes_quality
 from streamsr.settings import Upscaling
 from streamsr.settings.declaration import read_group
 from streamsr.upscaler import Upscaler
@@ -60,6 +61,9 @@ class UpscaleStage:
         self._changing, self._has_warmed_look = threading.Lock(), False
         self._resampler = VideoReformatter()
         self._latest: av.VideoFrame | None = None
+        # The frames that the upscaler holds back. None stands for one whose result is not wanted.
+        self._unanswered: deque[av.VideoFrame | None] = deque()
+        self._following: Sequence[av.VideoFrame] = ()
 
     @property
     def method(self) -> str:
@@ -78,15 +82,45 @@ class UpscaleStage:
     def sharpening(self) -> float:
         return self._upscaler.sharpening
 
-    def __call__(self, frame: av.VideoFrame) -> av.VideoFrame:
-        field = field_of(frame)
-        if has_alpha(frame.format):
-            return add_alpha(self._upscale(bleed(frame), field), frame)
-        return self._upscale(frame, field)
+    @property
+    def history(self) -> int:
+        return self._upscaler.history
 
-    def _upscale(self, frame: av.VideoFrame, field: Field | None) -> av.VideoFrame:
-        self._latest = frame
-        large = self._upscaler(frame, field=field)
+    @property
+    def lookahead(self) -> int:
+        return self._upscaler.lookahead
+
+    def push(self, frame: av.VideoFrame) -> list[av.VideoFrame]:
+        return self._push(frame, is_wanted=True)
+
+    def flush(self) -> list[av.VideoFrame]:
+        results = [result for frame in self._following for result in self._push(frame, is_wanted=False)]
+        return results + self._finished(self._upscaler.flush())
+
+    def prime(self, frame: av.VideoFrame) -> None:
+        """Take a frame from before the part of the video that is wanted, for the method's history."""
+        self._push(frame, is_wanted=False)
+
+    def follow_with(self, frames: Sequence[av.VideoFrame]) -> None:
+        """Take the frames after that part, for the method's look-ahead. `flush` uses them."""
+        self._following = frames
+
+    def _push(self, frame: av.VideoFrame, *, is_wanted: bool) -> list[av.VideoFrame]:
+        self._unanswered.append(frame if is_wanted else None)
+        self._latest = opaque = bleed(frame) if has_alpha(frame.format) else frame
+        # From the time, which is the same wherever the run began.
+        number = None if frame.time is None else round(frame.time * self._info.rate)
+        return self._finished(self._upscaler.push(opaque, field=field_of(frame), number=number))
+
+    def _finished(self, upscaled: list[av.VideoFrame]) -> list[av.VideoFrame]:
+        results = []
+        for large in upscaled:
+            if (given := self._unanswered.popleft()) is not None:
+                result = self._resized(large)
+                results.append(add_alpha(result, given) if has_alpha(given.format) else result)
+        return results
+
+    def _resized(self, large: av.VideoFrame) -> av.VideoFrame:
         if (large.width, large.height) == self.size:
             return large
         result = self._resampler.reformat(large, *self.size, interpolation="LANCZOS", threads=1)

@@ -2,22 +2,36 @@
 
 from streamsr.atomic import new_file
 from streamsr.errors import InputError, OutputError, UsageError
-from streamsr.extension.components import Filter, Method, Metric, Motion, Setup, View, WindowMethod
+from streamsr.extension.components import (
+    Filter,
+    FrameMethod,
+    Method,
+    Metric,
+    Motion,
+    Setup,
+    Stream,
+    View,
+    WindowMethod,
+)
 from streamsr.extension.motion_field import MotionField
 from streamsr.extension.options import option
 from streamsr.kernels.compiler import kernel
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane
 from streamsr.media.calibration import read_calibration
+from streamsr.media.frame import ColourFormat, Frame
 from streamsr.media.psnr import psnr
 from streamsr.plugin.alignment import Features, homography_zoom, resize_homography
 from streamsr.plugin.files import VideoCopier, read_lumas
-from streamsr.reconstruct.lanczos import enlarge
 from streamsr.reconstruct.noise import noise_level
+from streamsr.reconstruct.resampling import enlarge
 
 __all__ = [
+    "ColourFormat",
     "Features",
     "Filter",
+    "Frame",
+    "FrameMethod",
     "InputError",
     "Method",
     "Metric",
@@ -26,6 +40,7 @@ __all__ = [
     "OutputError",
     "Plane",
     "Setup",
+    "Stream",
     "UsageError",
     "VideoCopier",
     "View",

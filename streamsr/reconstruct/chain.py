@@ -1,54 +1,96 @@
-"""All that happens to a frame's luma: the method, sharpening, grain, filters, and the way back to scale 1."""
+"""The components that the user chose, and their work on the frames of one video."""
 
-from collections.abc import Sequence
-from functools import cached_property
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-import numpy as np
-
 from streamsr.errors import UsageError
-from streamsr.extension.components import Field, Setup, TakesFields
-from streamsr.media.arrays import Plane
-from streamsr.reconstruct.grain import Grain, downscale
-from streamsr.reconstruct.sharpening import Sharpen, Sharpener
-from streamsr.reconstruct.window import start_method
+from streamsr.extension import registry
+from streamsr.extension.components import FrameMethod, Setup, Switching
+from streamsr.extension.options import spec_name
+from streamsr.kernels.workers import Workers
+from streamsr.limits import SCALES, check_scale
+from streamsr.media.frame import Frame
+from streamsr.reconstruct.look.finishing import Finisher, Look
+from streamsr.reconstruct.methods.adapter import WithColour
+from streamsr.reconstruct.methods.quality import create_method
 
 
-class LumaChain:
-    """The steps, started on one size. With `same_size` the result is downscaled to the input's size."""
+class Components:
+    """Made from their SPECs, which are checked before any frame is read."""
 
-    def __init__(self, setup: Setup, method: Any, filters: Sequence[Any], *, same_size: bool) -> None:
-        self.setup = setup
-        self.reconstruct = reconstruct = start_method(method, setup)
-        self._with_fields = reconstruct if isinstance(reconstruct, TakesFields) else None
-        self.sharpener = Sharpener(setup)
-        self._filters = [chosen.start(setup) for chosen in filters]
-        self._small = np.empty(setup.shape, np.float32) if same_size else None
+    def __init__(
+        self,
+        scale: int,
+        method: str,
+        *,
+        motion: str,
+        filters: Sequence[str],
+        quality: str | None,
+        threads: int | None,
+    ) -> None:
+        check_scale(scale, allow_one=True)
+        self.scale, self.name = int(scale), spec_name(method)
+        self.chosen: Any = create_method(method, quality)
+        self.method: FrameMethod = (
+            self.chosen if hasattr(self.chosen, "start_stream") else WithColour(self.chosen)
+        )
+        for count in ("history", "lookahead"):
+            if not isinstance(frames := getattr(self.method, count, None), int) or frames < 0:
+                raise UsageError(f"the method {self.name} must declare its {count} as a number of frames.")
+        self._motion = registry.create("motion", motion)
+        self.filters = [registry.create("filters", spec) for spec in filters]
+        self.workers = Workers(threads)
 
-    @cached_property
-    def _grain(self) -> Grain:
-        return Grain(self.setup)
+    def setup(self, like: Frame, *, live_rate: float | None = None, may_wait: bool) -> Setup:
+        """Methods enlarge, so a scale of 1 is reached by way of the least that they know."""
+        shape, lookahead = like.luma.shape, self.method.lookahead if may_wait else 0
+        register, colour = self._motion.start(shape, self.workers), like.colour if like.chroma else None
+        return Setup(shape, max(self.scale, SCALES[0]), register, self.workers, live_rate, colour, lookahead)
 
-    def __call__(
-        self, luma: Plane, time: float, field: Field | None, *, sharpen: Sharpen, denoise: float
-    ) -> Plane:
-        if field and self._with_fields:
-            estimate = self._checked(self._with_fields.reconstruct_field(luma, time, field))
-        else:
-            estimate = self._checked(self.reconstruct(luma, time))
-        picture = self.sharpener(estimate, luma, sharpen)
-        if denoise < 1:  # After sharpening, which would amplify it.
-            picture = self._grain(picture, estimate, luma, 1 - denoise)
-        for apply in self._filters:
-            picture = self._checked(apply(picture.copy(), luma))
-        return picture if self._small is None else downscale(picture, self._small, self.setup.workers)
+    def finisher(self, setup: Setup) -> Finisher:
+        return Finisher(setup, self.filters, same_size=self.scale == 1)
 
-    def _checked(self, result: Plane) -> Plane:
-        """Kernels trust their arguments, so a plugin's mistake must stop here."""
-        if np.shape(result) != self.setup.output_shape:
+
+class Chain:
+    """The method and the steps after it, started on one size. A result holds until the next is asked for."""
+
+    def __init__(self, components: Components, setup: Setup) -> None:
+        self.setup, self._components = setup, components
+        self._stream = components.method.start_stream(setup)
+        self._finish = components.finisher(setup)
+        self._unanswered: deque[Frame] = deque()
+
+    @property
+    def running(self) -> str:
+        return self._stream.running if isinstance(self._stream, Switching) else self._components.name
+
+    @property
+    def sharpening(self) -> float:
+        return self._finish.sharpener.amount
+
+    def takes(self, frame: Frame, *, may_wait: bool) -> bool:
+        """Whether it was started for frames like this one."""
+        wanted = frame.luma.shape, frame.colour if frame.chroma else None, may_wait
+        return wanted == (self.setup.shape, self.setup.colour, self.setup.lookahead > 0)
+
+    def push(self, frame: Frame, look: Look) -> Iterator[Frame]:
+        self._unanswered.append(frame)
+        yield from self._finished(self._stream.push(frame), look, may_keep=self.setup.lookahead)
+
+    def flush(self, look: Look) -> Iterator[Frame]:
+        yield from self._finished(self._stream.flush(), look, may_keep=0)
+
+    def _finished(self, results: Iterable[Frame], look: Look, may_keep: int) -> Iterator[Frame]:
+        name = self._components.name
+        # Interpolation removes no noise, so at the same size it must give back its input.
+        if self._components.scale == 1 and self.running == "lanczos":
+            look = look._replace(denoise=0.0)
+        for result in results:
+            if not self._unanswered:
+                raise UsageError(f"the method {name} returned more frames than it was given.")
+            yield self._finish(result, self._unanswered.popleft(), look)
+        if len(self._unanswered) > may_keep:
             raise UsageError(
-                f"a method or filter returned shape {np.shape(result)}, not {self.setup.output_shape}."
+                f"the method {name} holds back {len(self._unanswered)} frames, and may hold {may_keep}."
             )
-        if result.dtype != np.float32 or result.strides[1] != result.itemsize:
-            return np.ascontiguousarray(result, np.float32)
-        return result

@@ -105,13 +105,15 @@ class Selection:
     deinterlace: Deinterlace = setting(
         "auto", choice(Deinterlace), "auto|on|off|film", "auto judges from the frames; film undoes telecine."
     )
-    field_order: FieldOrder | Literal["flagged"] = setting(
-        "auto", choice(FieldOrder), "auto|tff|bff", "Top or bottom field first.", in_older_jobs="flagged"
+    field_order: FieldOrder = setting(
+        "auto", choice(FieldOrder), "auto|tff|bff", "Top or bottom field first."
     )
     input_rate: Fraction | None = setting(
         None, parse_input_rate, "FPS", "The frame rate of a raw stream or an image sequence."
     )
     keep: Keep = field(default_factory=Keep)
+    # Jobs that began before a container's crop was honoured continue at their size.
+    takes_container_crop: bool = True
 
     def __post_init__(self) -> None:
         if self.start is not None and not 0 <= self.start < math.inf:
@@ -122,11 +124,6 @@ class Selection:
             raise UsageError(f"video streams are counted from 0, so there is no stream {self.stream}.")
         if self.deinterlace == "off" and self.field_order in ("tff", "bff"):
             raise UsageError("--field-order has no effect with --deinterlace off. Give one of them.")
-
-    @property
-    def is_older_job(self) -> bool:
-        """Release 0.1 believed the interlace flags and ignored a container's crop. Its jobs still do."""
-        return self.field_order == "flagged"
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -72,7 +72,7 @@ class Normalizer:
         samples: Samples | None = None,
     ) -> None:
         check_input_size(first.width, first.height, name)
-        shown = None if selection.is_older_job else container_crop(stream, first.width, first.height)
+        shown = container_crop(stream, first.width, first.height) if selection.takes_container_crop else None
         self._shown = {(first.width, first.height): shown}
         with _converting(name):
             self._aspect = CodedAspect(first, stream)
@@ -104,6 +104,7 @@ class Normalizer:
             chroma_siting=siting_of(first, stream),
             colour=self._colour,
             has_alpha=self._alpha.is_kept,
+            is_flagged_interlaced=bool(first.interlaced_frame),
             scan=self._deinterlacer.finding,
         )
 

@@ -9,12 +9,26 @@ import numpy as np
 from PIL import Image, ImageOps
 
 from streamsr.errors import InputError
+from streamsr.media.heif.items import SUFFIXES as HEIF_SUFFIXES
 from streamsr.media.images import deep_grey, open_image
 from streamsr.still.moment import Frame, Moment
 
 log = logging.getLogger(__name__)
 
-_SUFFIXES = (".jpg", ".jpeg", ".png", ".tif", ".tiff", ".webp", ".bmp", ".pgm", ".ppm", ".jp2", ".tga")
+_SUFFIXES = (
+    ".jpg",
+    ".jpeg",
+    ".png",
+    ".tif",
+    ".tiff",
+    ".webp",
+    ".bmp",
+    ".pgm",
+    ".ppm",
+    ".jp2",
+    ".tga",
+    *HEIF_SUFFIXES,
+)
 _FORMATS = ("JPEG", "PNG", "TIFF", "WEBP", "BMP", "PPM", "JPEG2000", "TGA")
 
 

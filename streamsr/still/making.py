@@ -3,6 +3,7 @@
 import os
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +12,11 @@ from PIL import Image
 from streamsr.atomic import new_file
 from streamsr.errors import InputError, UsageError
 from streamsr.extension.roles import method_for_stills
-from streamsr.limits import SCALES
+from streamsr.media.images import save_image
 from streamsr.net.addresses import without_secrets
 from streamsr.settings import Settings
 from streamsr.settings.quantities import Crop, parse_time
+from streamsr.sinks.unfinished import writing
 from streamsr.sources.clock import DEFAULT_RATE
 from streamsr.sources.locate import kind_of
 from streamsr.still.burst import burst_moment, photographs_in
@@ -40,8 +42,7 @@ def method_of(settings: Settings) -> str:
 
 
 def fuser_for(settings: Settings) -> Fuser:
-    upscaling = settings.upscaling
-    return Fuser(upscaling.scale or SCALES[0], method_of(settings), **upscaling.keywords())
+    return Fuser(replace(settings.upscaling, method=method_of(settings)))
 
 
 def fuse_still(
@@ -75,7 +76,10 @@ def make_still(
     inputs = _photographs(sources) or [Path(sources[0])]
     with new_file(output, overwrite=overwrite, inputs=inputs) as unfinished:
         picture, fused = fuse_still(sources, fuse, at=at, frames=frames, crop=crop)
-        picture.save(unfinished, icc_profile=picture.info["icc_profile"], **_SAVING[output.suffix.lower()])
+        suffix = output.suffix.lower()
+        with writing(output), unfinished.open("wb") as file:
+            kind = Image.registered_extensions()[suffix]
+            save_image(picture, file, kind, icc_profile=picture.info["icc_profile"], **_SAVING[suffix])
     return fused
 
 

@@ -1,13 +1,14 @@
 """What a still is made from."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
 from PIL import Image
 
 from streamsr.media.arrays import Plane
+from streamsr.media.frame import Matrix
 from streamsr.settings.quantities import Crop
 
 
@@ -15,11 +16,12 @@ from streamsr.settings.quantities import Crop
 class Frame:
     picture: Image.Image  # Upright, in RGB.
     luma: Plane  # From black at 0 to white at 255.
+    matrix: Matrix = "bt601"  # How that luma is made of red, green and blue.
 
     def cut(self, crop: Crop) -> "Frame":
         right, bottom = crop.x + crop.width, crop.y + crop.height
         luma = np.ascontiguousarray(self.luma[crop.y : bottom, crop.x : right])
-        return Frame(self.picture.crop((crop.x, crop.y, right, bottom)), luma)
+        return replace(self, picture=self.picture.crop((crop.x, crop.y, right, bottom)), luma=luma)
 
 
 @dataclass(frozen=True)

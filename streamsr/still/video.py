@@ -12,7 +12,8 @@ import av
 import numpy as np
 
 from streamsr.errors import UsageError
-from streamsr.media.colour import LIMITED
+from streamsr.media.colour import LIMITED, colour_of
+from streamsr.media.frame import matrix_named
 from streamsr.media.pictures import picture_of
 from streamsr.media.planes import planes_of, working_layout
 from streamsr.settings import Selection
@@ -73,4 +74,4 @@ def converted(frame: av.VideoFrame) -> Frame:
     )
     luma = (planes_of(frame)[0].astype(np.float32) - black) * np.float32(255 / span)
     # RGB stops at black and white, so luma must too, or the difference would pass for colour.
-    return Frame(picture_of(frame), luma.clip(0, 255))
+    return Frame(picture_of(frame), luma.clip(0, 255), matrix_named(colour_of(frame).matrix))

@@ -7,7 +7,7 @@ from tests.media import make
 def short_segments(monkeypatch):
     """One second, with a warm-up of five frames."""
     monkeypatch.setattr("streamsr.jobs.state.SEGMENT_SECONDS", 1)
-    monkeypatch.setattr("streamsr.jobs.segment_source.WARM_UP_FRAMES", 5)
+    monkeypatch.setattr("streamsr.pipeline.upscale_stage.UpscaleStage.history", 5)
 
 
 @pytest.fixture(scope="session")

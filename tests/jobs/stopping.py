@@ -21,20 +21,20 @@ class Stopped(Exception):
 
 def stop_after(frames, source, target, **options):
     """Run a job that fails once it has upscaled so many frames."""
-    upscale, left = UpscaleStage.__call__, iter(range(frames))
+    upscale, left = UpscaleStage._push, iter(range(frames))
 
-    def failing(stage, frame):
+    def failing(stage, frame, **how):
         if next(left, None) is None:
             raise Stopped
-        return upscale(stage, frame)
+        return upscale(stage, frame, **how)
 
-    with patch.object(UpscaleStage, "__call__", failing), pytest.raises(Stopped):
+    with patch.object(UpscaleStage, "_push", failing), pytest.raises(Stopped):
         streamsr.upscale_file(source, target, **options)
 
 
 def resume(source, target, **options):
     """The number of frames that had to be upscaled, warm-up included."""
-    with patch.object(UpscaleStage, "__call__", autospec=True, side_effect=UpscaleStage.__call__) as upscale:
+    with patch.object(UpscaleStage, "_push", autospec=True, side_effect=UpscaleStage._push) as upscale:
         streamsr.upscale_file(source, target, resume=True, **options)
     return upscale.call_count
 

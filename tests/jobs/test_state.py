@@ -18,7 +18,7 @@ from streamsr.jobs.state import State
 from streamsr.settings import Upscaling
 from streamsr.settings.groups import read_settings
 from tests.jobs.stopping import LOSSLESS, contents, names, resume, settings_for, stop_after, unbroken
-from tests.media import decode
+from tests.media import decode, make
 
 SAMPLE = Path(__file__).parents[1] / "samples" / "resume-v1"
 
@@ -221,3 +221,20 @@ def test_a_wrong_output_leaves_no_state(four_seconds, tmp_path, name):
 def test_a_pipe_or_a_live_run_cannot_be_resumed(settings):
     with pytest.raises(UsageError, match="file to file"):
         open_job(settings, resume=True)
+
+
+@pytest.mark.parametrize(("flags", "frames"), [("-vf setfield=tff -flags +ildct+ilme", 200), ("", 100)])
+def test_a_job_that_believed_the_interlace_flag_finishes_at_its_frame_rate(
+    tmp_path, short_segments, flags, frames
+):
+    """Both are progressive, which is what a job of today would find."""
+    source = make(
+        tmp_path / "in.mkv", f"-f lavfi -i testsrc2=s=64x48:r=25:d=4 {flags} -c:v mpeg2video -q:v 2"
+    )
+    target, record = tmp_path / "out.mkv", tmp_path / "out.mkv.resume" / "job.json"
+    stop_after(frames * 6 // 10, source, target, deinterlace="on" if flags else "off", **LOSSLESS)
+    told = json.loads(record.read_text()) | {"version": 1}
+    del told["settings"]["deinterlace"], told["settings"]["field-order"]
+    record.write_text(json.dumps(told))
+    assert resume(source, target, **LOSSLESS) < frames * 0.7
+    assert [frame.time for frame in decode(target)] == pytest.approx([4 * n / frames for n in range(frames)])

@@ -12,13 +12,27 @@ def at(plane, rows, columns):
     return plane[np.ix_(np.clip(rows, 0, plane.shape[0] - 1), np.clip(columns, 0, plane.shape[1] - 1))]
 
 
-def enlarge(plane, down, across=None):
-    scale, across = len(down), down if across is None else across
-    result = np.empty((plane.shape[0] * scale, plane.shape[1] * scale))
-    for y, x in np.ndindex(scale, scale):
-        taps = np.outer(down[y], across[x])
-        result[y::scale, x::scale] = ndimage.correlate(np.asarray(plane, float), taps, mode="nearest")
+def resample(plane, down, across):
+    """Each axis is its taps by phase, and its step."""
+    (down, rows_step), (across, columns_step) = down, across
+    rows, columns = plane[::rows_step, ::columns_step].shape
+    result = np.empty((rows * len(down), columns * len(across)))
+    for y, x in np.ndindex(len(down), len(across)):
+        filtered = ndimage.correlate(np.asarray(plane, float), np.outer(down[y], across[x]), mode="nearest")
+        result[y :: len(down), x :: len(across)] = filtered[::rows_step, ::columns_step]
     return result
+
+
+def enlarge(plane, taps):
+    return resample(plane, (taps, 1), (taps, 1))
+
+
+def block_energies(plane):
+    rows, columns = plane.shape[0] // 8, plane.shape[1] // 8
+    wider = np.pad(np.asarray(plane, float), (0, 2), "edge")
+    mixed = wider[:-2, :-2] - wider[:-2, 2:] - wider[2:, :-2] + wider[2:, 2:]
+    values, mixed = (part[: 8 * rows, : 8 * columns].reshape(rows, 8, columns, 8) for part in (wider, mixed))
+    return values.var(axis=(1, 3)), (mixed[:, :6] ** 2).mean(axis=(1, 3)) / 4
 
 
 def halve(plane):

@@ -6,16 +6,28 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 
-def phases_of(estimate, luma):
-    scale = len(estimate) // len(luma)
-    return [estimate[y::scale, x::scale] - luma for y, x in np.ndindex(scale, scale)]
+def channels_of(planes, form):
+    channels = []
+    for kind, plane, side, base in form.groups:
+        plane = np.asarray(planes[plane], float)
+        if kind == "steps":
+            channels += [
+                np.diff(plane, axis=1, append=plane[:, -1:]),
+                np.diff(plane, axis=0, append=plane[-1:]),
+            ]
+        else:
+            channels += [
+                plane[y::side, x::side] - (planes[base] if base >= 0 else 0)
+                for y, x in np.ndindex(side, side)
+            ]
+    return np.array(channels)
 
 
-def corrected(estimate, corrections):
-    scale, result = len(estimate) // corrections.shape[1], np.array(estimate, float)
-    for (y, x), correction in zip(np.ndindex(scale, scale), corrections, strict=False):
-        result[y::scale, x::scale] += correction
-    return result
+def corrected(bases, corrections):
+    scale, results = len(bases[0]) // corrections.shape[1], np.array(bases, float)
+    for (plane, y, x), correction in zip(np.ndindex(len(bases), scale, scale), corrections, strict=False):
+        results[plane, y::scale, x::scale] += correction
+    return results
 
 
 def windows(values):
@@ -27,19 +39,15 @@ def convolve(values, taps):
     return np.einsum("iyxab,oiab->oyx", windows(values), taps, optimize=True)
 
 
-def survey(luma, residual, estimate, points, probes):
-    probes = probes.astype(float)
-    probes[:, 0] -= probes[:, 0].mean(axis=(1, 2), keepdims=True)
-    responses = convolve(np.array([luma, residual, *phases_of(estimate, luma)], float), probes)
-    return abs(responses[:, points[:, 0], points[:, 1]]).mean(axis=1)
+def survey(channels, points, probes):
+    return abs(convolve(channels, probes.astype(float))[:, points[:, 0], points[:, 1]]).mean(axis=1)
 
 
-def refine_in_floats(luma, residual, trust, estimate, layers):
-    values = np.array([luma, residual, trust, *phases_of(estimate, luma)], float)
+def refine_in_floats(values, bases, layers):
     for layer in layers:
         values = convolve(values, layer.taps) + layer.bias[:, None, None]
         values = np.where(values > 0, values, layer.slope[:, None, None] * values)
-    return corrected(estimate, values)
+    return corrected(bases, values)
 
 
 def integer_layers(layout, tables):
@@ -66,17 +74,15 @@ def activate(totals, kink, above, below, offset):
     return fraction(np.maximum(totals, kink), above) + fraction(np.minimum(totals, kink), below) + offset
 
 
-def refine_in_integers(luma, residual, trust, estimate, layout, tables):
+def refine_in_integers(inputs, bases, layout, tables):
     """The result, and each term's reach below and above zero, by channel.
 
     In 64 bits, so it agrees with the kernel only where none of the kernel's sums overflows.
     """
-    across, down = np.diff(luma, axis=1, append=luma[:, -1:]), np.diff(luma, axis=0, append=luma[-1:])
-    inputs = np.array([across, down, residual, trust, *phases_of(estimate, luma)], float)
     gain, offset, output_unit = tables.scales[:, :, None, None]
     inputs = np.pad(inputs, ((0, len(gain) - len(inputs)), (0, 0), (0, 0)))
     values = (inputs * gain + offset).astype(np.float32).clip(-16000, 16000).astype(np.int64)
-    rows, reaches = len(luma), []
+    (rows, columns), reaches = inputs.shape[1:], []
     for layer, parts in enumerate(integer_layers(layout, tables)):
         weights, starts, multipliers, activations, gains, zeros = parts
         odd = (len(layout) - layer) % 2  # The last layer's pairs of rows start at 0, the one before at -1.
@@ -91,6 +97,6 @@ def refine_in_integers(luma, residual, trust, estimate, layout, tables):
         m0, m1, m2, m3 = (
             fraction(sums + starts[..., None, None], multipliers[..., None, None]).sum(axis=2).swapaxes(0, 1)
         )
-        totals = np.stack([m0 + m1 + m2, m1 - m2 + m3], axis=2).reshape(len(m0), -1, luma.shape[1])
+        totals = np.stack([m0 + m1 + m2, m1 - m2 + m3], axis=2).reshape(len(m0), -1, columns)
         values = activate(totals[:, odd : odd + rows], *activations[..., None, None])
-    return corrected(estimate, values * output_unit[: len(values)]), np.concatenate(reaches, axis=1)
+    return corrected(bases, values * output_unit[: len(values)]), np.concatenate(reaches, axis=1)

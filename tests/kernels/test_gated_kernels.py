@@ -4,15 +4,17 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from streamsr.extension.motion_field import MotionField
+from streamsr.kernels.blocks import BLOCK_WORK_ROWS, block_energies, logarithmic_slope, quiet_roughness
 from streamsr.kernels.correct import CORRECT_WORK_ROWS, correct_rows
-from streamsr.kernels.detail import DETAIL_WORK_ROWS, detail_strips, quiet_roughness
+from streamsr.kernels.detail import DETAIL_WORK_ROWS, detail_strips, sampled_steps
 from streamsr.kernels.patches import match_rows, pool_matches
-from streamsr.kernels.predict import PHASES, PREDICT_WORK_ROWS, predict_strips
+from streamsr.kernels.predict import predict_strips
 from streamsr.kernels.pyramid import halve, smooth_rows
-from streamsr.kernels.resample import ENLARGE_WORK_ROWS, convert_rows, enlarge_rows
-from streamsr.reconstruct import taps
-from streamsr.reconstruct.lanczos import lanczos_taps
-from streamsr.reconstruct.robust import gate_for
+from streamsr.kernels.resample import RESAMPLE_WORK_ROWS, convert_rows, resample_rows
+from streamsr.kernels.tiles import PHASES, TILE_WORK_ROWS
+from streamsr.reconstruct.recursion import taps
+from streamsr.reconstruct.recursion.gate import Energies, gate_for
+from streamsr.reconstruct.resampling import lanczos_axis
 from tests.footage import shrink, texture
 from tests.kernels import gated_twins as twins
 from tests.kernels.planes import extended, in_two_bands, noise, poisoned, scales, seeds, shapes
@@ -30,15 +32,22 @@ def test_conversion_rounds_clips_and_leaves_its_surroundings_alone(shape, kind, 
     assert np.array_equal(whole, expected)
 
 
-@given(shapes, scales, st.integers(0, 1), seeds)
-@example((1, 1), 2, 1, 0)
-def test_enlarging_matches_its_twin(shape, scale, short, seed):
-    source, down, across = noise(shape, seed), lanczos_taps(scale), lanczos_taps(scale, 0.25)
-    rows, columns = shape[0] * scale - short, shape[1] * scale - short
+ratios = st.sampled_from([(1, 1), (2, 1), (3, 1), (4, 1), (1, 2), (3, 2)])
+
+
+@given(shapes, ratios, ratios, st.integers(0, 1), seeds)
+@example((1, 1), (2, 1), (2, 1), 1, 0)
+def test_resampling_matches_its_twin(shape, down, across, short, seed):
+    source, down, across = noise(shape, seed), lanczos_axis(*down), lanczos_axis(*across, 0.25, 0.25)
+    expected = twins.resample(source, down, across)
+    rows, columns = (max(side - short, 1) for side in expected.shape)
     whole = np.full((rows + 1, columns + 1), -999, np.float32)
-    work = poisoned((ENLARGE_WORK_ROWS, shape[1] * scale))
-    in_two_bands(enlarge_rows, shape[0], source, whole[:-1, :-1], down, across, 255.0, work)
-    assert_allclose(whole[:-1, :-1], twins.enlarge(source, down, across)[:rows, :columns], atol=1e-3)
+    filters, work = (
+        (down.taps, across.taps, (down.step, across.step)),
+        poisoned((RESAMPLE_WORK_ROWS, 4 * shape[1])),
+    )
+    in_two_bands(resample_rows, -(-rows // len(down.taps)), source, whole[:-1, :-1], *filters, work)
+    assert_allclose(whole[:-1, :-1], expected[:rows, :columns], atol=1e-3)
     assert (whole[-1] == -999).all() and (whole[:, -1] == -999).all()
 
 
@@ -61,10 +70,31 @@ def test_detail_and_roughness_match_their_twins(shape, seed):
         poisoned(shape),
         np.empty(np.floor_divide(shape, 8), np.float32),
     )
-    work = poisoned((DETAIL_WORK_ROWS, shape[1]))
-    in_two_bands(detail_strips, -(-shape[0] // 8), luma, detail, blocks, 0.27, work)
+    copy, work = poisoned(shape), poisoned((DETAIL_WORK_ROWS, shape[1]))
+    in_two_bands(detail_strips, -(-shape[0] // 8), luma, copy, detail, blocks, 0.27, work)
+    assert np.array_equal(copy, luma)
     assert_allclose(detail, luma - twins.blur(luma, [0.27, 0.46, 0.27]), atol=1e-3)
     assert_allclose(blocks, twins.roughness(luma), rtol=1e-4)
+
+
+@given(shapes, st.integers(1, 3), seeds)
+def test_the_measures_of_blocks_and_of_steps_match_their_twins(shape, step, seed):
+    plane = noise(shape, seed, 30)
+    expected = np.array(twins.block_energies(plane))[:, ::step]
+    variances, ripples = found = np.empty(expected.shape, np.float32)
+    block_energies(extended(plane), step, variances, ripples, poisoned((BLOCK_WORK_ROWS, shape[1])))
+    assert_allclose(found, expected, rtol=1e-3)
+    wider, columns = np.pad(plane, (0, 17), "edge"), max(shape[1] // 16, 1) * 16
+    steps = [np.diff(wider, axis=axis)[: shape[0] : step, :columns] for axis in (0, 1)]
+    assert_allclose(sampled_steps(extended(plane), step), np.mean(np.power(steps, 4)) ** 0.25, rtol=1e-4)
+
+
+@given(st.floats(0, 1), seeds)
+def test_the_slope_is_the_power_that_variance_follows_outside_flat_blocks(power, seed):
+    contrasts = np.exp(noise((20, 30), seed, 12) + 0.1)
+    variances = contrasts ** np.float32(power) - 1
+    contrasts[0], variances[0] = 0, 0
+    assert_allclose(logarithmic_slope(contrasts, variances), power, rtol=0.06, atol=1e-4)
 
 
 @given(shapes, seeds)
@@ -86,7 +116,7 @@ def test_prediction_matches_its_twin(shape, scale, block, reach, seed):
     prediction, residual, strips = poisoned(large), poisoned(shape), -(-shape[0] // 8)
     blocks, energies = np.empty(np.floor_divide(shape, 8), np.float32), np.empty(strips, np.float32)
     inputs = extended(estimate), motion.vectors, block, taps.warp_vectors(), luma, (invented := seed % 3 - 1)
-    work = poisoned((PREDICT_WORK_ROWS, shape[1]))
+    work = poisoned((TILE_WORK_ROWS, shape[1]))
     in_two_bands(predict_strips, strips, *inputs, prediction, residual, blocks, energies, work)
 
     exact = motion.resampled(shape, 8 / scale).astype(float) * scale * PHASES
@@ -111,7 +141,12 @@ def test_correction_matches_its_twin(shape, scale, variance, seed):
         noise(shape, seed + 2, 30) - 15,
     )
     prediction = noise((shape[0] * scale, shape[1] * scale), seed + 3)
-    gate, tables = gate_for(variance, 1.2, True)._replace(most_tolerance=90.0), taps.tables(scale, 1.2)
+    gate, tables = (
+        gate_for(Energies(noise=variance, detail=9.0, grain=variance), 1.2, 0.0, 5.0)._replace(
+            most_tolerance=90.0
+        ),
+        taps.tables(scale, 1.2),
+    )
     estimate, trust, work = (
         extended(prediction),
         poisoned(shape),

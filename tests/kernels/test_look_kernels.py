@@ -10,7 +10,7 @@ from streamsr.kernels.resample import downscale_rows, mix_rows
 from streamsr.kernels.restraint import visible_change
 from streamsr.kernels.sharpen import SHARPEN_WORK_ROWS, sharpen_rows
 from streamsr.kernels.softness import SOFTNESS_WORK_ROWS, measure_softness
-from streamsr.reconstruct.sharpening import half_taps
+from streamsr.reconstruct.look.sharpening import half_taps
 from tests.footage import shrink
 from tests.kernels.gated_twins import blur, roughness
 from tests.kernels.planes import in_two_bands, noise, poisoned, scales, seeds, shapes

@@ -1,25 +1,26 @@
-from functools import cache
 from itertools import pairwise
-from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
 from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-import streamsr.reconstruct
+from streamsr.kernels.channels import INPUT_PLANES
 from streamsr.kernels.integers import MOST_WORD
 from streamsr.kernels.padding import scratch
-from streamsr.kernels.survey import survey
-from streamsr.reconstruct.cues import CUES, survey_points
-from streamsr.reconstruct.inference import FloatInference, IntegerInference
-from streamsr.reconstruct.network import Layer, load_network
-from streamsr.reconstruct.quantization import layout_for, quantize
-from streamsr.reconstruct.spans import Spans
+from streamsr.kernels.survey import SURVEY_WORK_ROWS, survey
+from streamsr.reconstruct.network.files import TRAINED, built_in
+from streamsr.reconstruct.network.inference import FloatBackEnd, IntegerBackEnd
+from streamsr.reconstruct.network.inputs import CUES, TRUST, Inputs
+from streamsr.reconstruct.network.quantization import layout_for, quantize
+from streamsr.reconstruct.network.spans import Spans
+from streamsr.reconstruct.network.survey import survey_points
+from streamsr.reconstruct.network.weights import Layer
 from tests.kernels import network_twins as twins
-from tests.kernels.planes import extended, in_two_bands, noise, poisoned, scales, seeds, shapes
+from tests.kernels.planes import extended, in_two_bands, noise, poisoned, seeds, shapes
 
-sizes = st.sampled_from(["tiny", "small", "large"])
+names = st.sampled_from(sorted(path.stem for path in TRAINED.glob("*.npz")))
 
 
 class PoisoningWorkers:
@@ -34,64 +35,73 @@ class PoisoningWorkers:
         self.bands(lambda *ends: kernel(*arguments, np.array(ends)), count)
 
 
-@cache
-def shipped(scale, size):
-    return load_network(Path(streamsr.reconstruct.__file__).with_name("weights") / f"x{scale}-{size}.npz")
+def random_frame(network, shape, seed, amplitude=1.0):
+    """Inputs in whole numbers, the layers for their random cues, and the planes to correct."""
+    form, planes = network.form, [np.zeros(shape, np.float32)] * INPUT_PLANES
+    for kind, plane, side, base in form.groups:
+        spread = 255 if kind == "steps" or base >= 0 else 2 if plane == form.table[TRUST, 0] else 10
+        planes[plane] = np.floor(noise(np.multiply(shape, side), seed + plane, spread)) - 5 * (spread == 10)
+    inputs = Inputs(tuple(map(extended, planes)), noise(CUES, seed, 1), 0.97, amplitude)
+    bases = [extended(noise(np.multiply(shape, form.scale), seed + plane)) for plane in range(form.planes)]
+    return inputs, network.layers(inputs, 1 + noise(network.probes.shape[1], seed, 0.5)), bases
 
 
-def random_frame(network, shape, scale, seed):
-    """Luma, residual, trust and estimate, in whole numbers; and the layers for random cues."""
-    planes = noise(shape, seed), noise(shape, seed + 1, 10) - 5, noise(shape, seed + 2, 2)
-    planes = [np.floor(plane) for plane in (*planes, noise((shape[0] * scale, shape[1] * scale), seed + 3))]
-    layers = network.layers(noise(CUES, seed, 1), 1 + noise(network.probes.shape[1], seed, 0.5))
-    return (planes[0], *map(extended, planes[1:])), layers
+def run(back_end, inputs, layers, bases):
+    results = [poisoned(base.shape) for base in bases]
+    back_end(inputs, layers, (bases[0], bases[-1]), (results[0], results[-1]))
+    return results
 
 
-@given(shapes, scales, seeds)
-@example((1, 1), 3, 0)
-@example((70, 90), 2, 0)
-def test_the_survey_matches_its_twin(shape, scale, seed):
-    network, points = shipped(scale, "small"), survey_points(shape)
-    (luma, residual, _, estimate), _ = random_frame(network, shape, scale, seed)
-    shares = poisoned((3, network.probes.shape[1]))
-    in_two_bands(survey, 3, luma, residual, estimate, points, network.probes, shares)
-    expected = twins.survey(luma, residual, estimate, points, network.arrays["probes"])
+@given(shapes, names, seeds)
+@example((1, 1), "x3-small", 0)
+@example((70, 90), "x2-small", 0)
+def test_the_survey_matches_its_twin(shape, name, seed):
+    network = built_in(name)
+    form, (inputs, *_) = network.form, random_frame(network, shape, seed)
+    points, shares = survey_points(shape, form.survey_points), poisoned((3, network.probes.shape[1]))
+    work = poisoned((SURVEY_WORK_ROWS, len(network.probes)))
+    in_two_bands(survey, 3, inputs.planes, form.table[form.probed], points, network.probes, shares, work)
+    expected = twins.survey(
+        twins.channels_of(inputs.planes, form)[form.probed], points, network.arrays["probes"]
+    )
     assert_allclose(shares.sum(axis=0), expected, rtol=1e-4, atol=1e-3)
 
 
-@given(shapes, scales, sizes, seeds)
-@example((1, 1), 3, "large", 0)
-def test_the_float_network_matches_its_twin(shape, scale, size, seed):
-    network = shipped(scale, size)
-    planes, layers = random_frame(network, shape, scale, seed)
-    result = poisoned(planes[3].shape)
-    FloatInference(network.channels, PoisoningWorkers())(planes, layers, result)
-    expected = twins.refine_in_floats(*planes, layers)
+@given(shapes, names, seeds)
+@example((1, 1), "x3-large", 0)
+@example((9, 33), "colour-small", 0)
+def test_the_float_network_matches_its_twin(shape, name, seed):
+    network = built_in(name)
+    inputs, layers, bases = random_frame(network, shape, seed)
+    results = run(FloatBackEnd(network, PoisoningWorkers()), inputs, layers, bases)
+    expected = twins.refine_in_floats(twins.channels_of(inputs.planes, network.form), bases, layers)
     # Unrelated planes of noise draw huge corrections, and rounding grows with them.
-    assert_allclose(result, expected, atol=0.05 + 1e-5 * abs(expected).max())
+    assert_allclose(results, expected, atol=0.05 + 1e-5 * abs(expected).max())
 
 
-@given(shapes, scales, sizes, st.sampled_from([0.3, 5.0, 80.0]), seeds)
-@example((1, 1), 3, "large", 5.0, 0)
-def test_the_integer_network_matches_its_twin_even_where_every_input_saturates(
-    shape, scale, size, amplitude, seed
-):
-    network = shipped(scale, size)
-    planes, layers = random_frame(network, shape, scale, seed)
-    result, layout = poisoned(planes[3].shape), layout_for(network.channels)
-    spans = Spans(network.ranges, network.channels, layout).foresee(noise(CUES, seed, 1), amplitude, 0.97)
-    met = IntegerInference(network.channels, PoisoningWorkers())(planes, layers, spans, 0.97, result)
-    tables, units = quantize(layers, spans, 0.97, layout)
-    expected, reaches = twins.refine_in_integers(*planes, layout, tables)
-    assert_allclose(result, expected, atol=1e-3, rtol=1e-5)
-    assert_allclose(met, reaches * units[: layout[-1, 1], None], rtol=1e-6)
+@given(shapes, names, st.sampled_from([0.3, 5.0, 80.0]), seeds)
+@example((1, 1), "x3-large", 5.0, 0)
+@example((9, 33), "colour-small", 5.0, 0)
+def test_the_integer_network_matches_its_twin_even_where_every_input_saturates(shape, name, amplitude, seed):
+    network = built_in(name)
+    inputs, layers, bases = random_frame(network, shape, seed, amplitude)
+    with patch.object(Spans, "remember") as remember:
+        results = run(IntegerBackEnd(network, network.ranges, PoisoningWorkers()), inputs, layers, bases)
+    layout = layout_for(network.channels)
+    tables, units = quantize(
+        layers, Spans(network.ranges, network.channels, layout).expected(inputs), 0.97, layout
+    )
+    channels = twins.channels_of(inputs.planes, network.form)
+    expected, reaches = twins.refine_in_integers(channels, bases, layout, tables)
+    assert_allclose(results, expected, atol=1e-3, rtol=1e-5)
+    assert_allclose(remember.call_args.args[0], reaches * units[: layout[-1, 1], None], rtol=1e-6)
 
 
 @given(
     st.lists(st.integers(1, 70), min_size=1, max_size=2), st.sampled_from(["alike", "sparse", "wild"]), seeds
 )
 def test_no_input_can_overflow_a_sum_whatever_the_weights(widths, kind, seed):
-    rng, channels, layers = np.random.default_rng(seed), [7, *widths, 4], []
+    rng, channels, layers = np.random.default_rng(seed), [8, *widths, 4], []
     draw = {
         "alike": np.ones,
         "sparse": lambda shape: rng.normal(size=shape) * (rng.random(shape) < 0.05),

@@ -15,7 +15,7 @@ import numpy as np
 from skimage import data
 from streamsr import Upscaler
 from streamsr.kernels.float_network import refine_blocks
-from streamsr.reconstruct import inference
+from streamsr.reconstruct.network import inference
 
 chosen, results = inference.INTEGERS_ARE_FASTER, []
 for inference.INTEGERS_ARE_FASTER in (False, True):
@@ -24,7 +24,7 @@ for inference.INTEGERS_ARE_FASTER in (False, True):
 np.save(sys.argv[1], results)
 if len(sys.argv) > 2:
     assert not chosen
-    print(*refine_blocks.inspect_llvm().values())
+    print(*refine_blocks.compiled.inspect_llvm().values())
 """
 
 
@@ -56,10 +56,10 @@ from streamsr.kernels.integer_network import refine_rows
 
 plane, words, table = t.float32[:, :], t.int16[:, :], t.int32[:, ::1]
 tables = t.Tuple([table, table, t.float32[:, ::1]])
-refine_rows.compile(
-    (t.UniTuple(plane, 4), t.int64[:, ::1], tables, plane, plane, t.UniTuple(words, 4), t.int64[::1])
-)
-print(*refine_rows.inspect_asm().values())
+matrix, pair = t.int64[:, ::1], t.UniTuple(plane, 2)
+work = plane, t.UniTuple(words, 4), t.int64[::1]
+refine_rows.compiled.compile((t.UniTuple(plane, 8), matrix, matrix, tables, t.int64, pair, pair, *work))
+print(*refine_rows.compiled.inspect_asm().values())
 """
 
 

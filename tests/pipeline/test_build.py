@@ -8,7 +8,7 @@ import pytest
 
 from streamsr.errors import InputError, OutputError, UsageError
 from streamsr.pipeline.build import open_run
-from streamsr.reconstruct.lanczos import Lanczos
+from streamsr.reconstruct.methods.lanczos import Lanczos
 from streamsr.settings import Selection, Settings, Upscaling, Viewers
 from streamsr.settings.quantities import Crop
 from streamsr.sources.live.camera import Camera

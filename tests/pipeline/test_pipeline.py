@@ -59,9 +59,12 @@ class Doubler:
     def __init__(self, before=lambda index: None, warming=lambda: None):
         self.before, self.warming, self.calls = before, warming, count()
 
-    def __call__(self, frame):
+    def push(self, frame):
         self.before(next(self.calls))
-        return frame.reformat(4, 4, threads=1)
+        return [frame.reformat(4, 4, threads=1)]
+
+    def flush(self):
+        return []
 
     def warm(self, frame):
         self.warming()

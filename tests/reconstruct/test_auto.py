@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from streamsr import Upscaler
-from streamsr.reconstruct import auto
-from streamsr.reconstruct.governor import Governor
-from streamsr.reconstruct.sharpening import Sharpener
+from streamsr.reconstruct.look.sharpening import Sharpener
+from streamsr.reconstruct.methods import auto
+from streamsr.reconstruct.methods.governor import Governor
 from tests.footage import shrink, texture
 
 RATE = 30

@@ -6,8 +6,8 @@ import pytest
 from scipy import ndimage
 
 from streamsr.errors import InputError
-from streamsr.reconstruct.blur import read_blur
-from streamsr.reconstruct.camera import Camera
+from streamsr.reconstruct.methods.blur import read_blur
+from streamsr.reconstruct.methods.camera import Camera
 from streamsr.upscaler import Upscaler
 from tests import lms_matrices as plain
 from tests.footage import psnr, shrink, texture

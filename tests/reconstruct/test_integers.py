@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from streamsr import Upscaler
-from streamsr.reconstruct import inference
+from streamsr.reconstruct.network import inference
 from tests.footage import clip_luma, psnr, shrink
 
 

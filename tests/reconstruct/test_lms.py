@@ -7,7 +7,7 @@ from streamsr.extension import registry
 from streamsr.extension.components import Setup
 from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.workers import Workers
-from streamsr.reconstruct.lanczos import enlarge
+from streamsr.reconstruct.resampling import enlarge
 from streamsr.upscaler import Upscaler
 from tests import lms_matrices as plain
 from tests.footage import clip_luma, psnr, shrink, texture

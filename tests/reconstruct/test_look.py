@@ -5,7 +5,9 @@ import pytest
 from scipy import ndimage, special
 
 from streamsr import StreamSRError, Upscaler
-from tests.footage import clip_luma, psnr, shrink
+from tests.damage import grain
+from tests.footage import clip_luma, clip_path, psnr, shrink
+from tests.media import decode, make
 
 
 def as_bytes(picture):
@@ -135,3 +137,18 @@ def test_the_controls_can_be_moved_between_frames():
 def test_a_bad_control_is_refused_at_the_start(arguments, cause):
     with pytest.raises(StreamSRError, match=cause):
         Upscaler(**arguments)
+
+
+def test_auto_holds_back_on_a_soft_picture_with_coarse_grain():
+    rng, upscale = np.random.default_rng(0), Upscaler(method="lanczos", sharpen="auto")
+    last(upscale, [frame + grain(rng, frame.shape, 5) for frame in scene(0.9)[1]])
+    assert upscale.sharpening < 0.15
+
+
+@pytest.mark.parametrize(("crf", "least", "most"), [(16, 0.35, 0.5), (38, 0, 0.15)])
+def test_auto_holds_back_on_a_soft_picture_that_a_codec_has_made_ragged(tmp_path, crf, least, most):
+    soft = f"-vf gblur=2:steps=3,scale=640:360 -frames:v 16 -an -profile:v baseline -crf {crf}"
+    upscale = Upscaler(method="lanczos", sharpen="auto")
+    for frame in decode(make(tmp_path / "soft.mp4", "-i", clip_path("bigbuckbunny"), *soft.split())):
+        upscale(frame)
+    assert least <= upscale.sharpening <= most

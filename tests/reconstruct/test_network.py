@@ -1,55 +1,85 @@
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
-import streamsr.reconstruct
 from streamsr import StreamSRError, Upscaler
-from streamsr.extension.components import Setup
 from streamsr.kernels.padding import padded
 from streamsr.kernels.workers import Workers
-from streamsr.reconstruct import inference, refined
-from streamsr.reconstruct.cues import survey_points
-from streamsr.reconstruct.refined import Refined
-from streamsr.reconstruct.robust import Energies
+from streamsr.reconstruct.network import inference
+from streamsr.reconstruct.network.files import TRAINED, load_network
+from streamsr.reconstruct.network.inputs import luma_inputs
+from streamsr.reconstruct.network.refiners import Corrector
+from streamsr.reconstruct.network.survey import survey_points
+from streamsr.reconstruct.recursion.gate import Energies
+from streamsr.reconstruct.recursion.luma import LumaState
+from tests.kernels import network_twins as twins
+from tests.kernels.planes import extended
+from tests.reconstruct.test_robust_and_refined import gains, talking
 
 SAMPLES = Path(__file__).parent.parent / "samples"
 WEIGHTS = SAMPLES / "refiner-v1.npz"
 
 
-@pytest.mark.parametrize("version", [1, 2])
-def test_weights_of_every_format_give_what_pytorch_gave(monkeypatch, version):
+def probed(version):
     """scripts/record_refiner_probe.py made the files."""
-    monkeypatch.setattr(inference, "INTEGERS_ARE_FASTER", version == 1)  # Format 1 must ignore it.
-    probe, weights = np.load(SAMPLES / f"refiner-v{version}-probe.npz"), SAMPLES / f"refiner-v{version}.npz"
-    recursion = SimpleNamespace(energies=Energies(*probe["energies"]), has_history=True, is_field=False)
-    recursion.pattern = 0.0
-    monkeypatch.setattr(refined, "_MOST_CHANGE", np.inf)  # Noise draws a correction that would be held back.
-    for name in ("residual", "trust", "estimate"):
-        setattr(recursion, name, padded(probe[name].shape))
-        getattr(recursion, name)[:] = probe[name]
-    refiner = Refined(weights=weights).refiner(Setup(probe["luma"].shape, 3, None, Workers(2)))
+    probe = np.load(SAMPLES / f"refiner-v{version}-probe.npz")
     assert abs(probe["result"] - probe["estimate"]).mean() > 1
-    np.testing.assert_allclose(refiner(recursion, probe["luma"]), probe["result"], atol=1e-3)
+    planes = {name: extended(probe[name]) for name in ("luma", "residual", "trust", "estimate")}
+    state = LumaState(**planes, energies=Energies(*probe["energies"]), has_history=True)
+    return load_network(SAMPLES / f"refiner-v{version}.npz"), state, probe["result"]
 
 
-def test_weights_of_format_1_give_the_picture_that_their_release_gave():
-    stored, upscale = np.load(SAMPLES / "refiner-v1-run.npz"), Upscaler(3, f"refined:weights={WEIGHTS}")
-    result = [upscale(frame, field="top") for frame in stored["frames"]][-1]
-    assert abs(result.astype(int) - stored["last"]).max() <= 1
+def test_weights_of_the_newest_format_give_what_pytorch_gave(monkeypatch):
+    monkeypatch.setattr(inference, "INTEGERS_ARE_FASTER", False)
+    network, state, expected = probed(3)
+    result = padded(expected.shape)
+    Corrector(network, state.luma.shape, Workers(2))(luma_inputs(state), 1.0, (state.estimate,), (result,))
+    np.testing.assert_allclose(result, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_converted_weights_give_what_pytorch_gave_away_from_the_border(version):
+    """They repeated luma's level past the border, where its steps are now repeated."""
+    network, state, expected = probed(version)
+    inputs = luma_inputs(state)
+    channels, probes = (
+        twins.channels_of(inputs.planes, network.form),
+        np.load(SAMPLES / f"refiner-v{version}.npz")["probes"],
+    )
+    probes = probes.astype(float)
+    probes[:, 0] -= probes[:, 0].mean(axis=(1, 2), keepdims=True)
+    responses = twins.convolve(np.array([state.luma, channels[2], *channels[4:]]), probes)
+    converted = twins.convolve(channels[network.form.probed], network.arrays["probes"])
+    np.testing.assert_allclose(converted[:, 1:, 1:], responses[:, 1:, 1:], atol=1e-3)
+    layers = network.layers(inputs, abs(responses).mean(axis=(1, 2)).astype(np.float32))
+    (result,) = twins.refine_in_floats(channels, [state.estimate], layers)
+    np.testing.assert_allclose(result[9:, 9:], expected[9:, 9:], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("version", "noise", "released"), [(1, 0, 4.607), (1, 3, 3.954), (2, 0, 3.868), (2, 3, 3.349)]
+)
+def test_trained_weights_of_older_formats_keep_the_gain_of_their_release(version, noise, released):
+    found = gains(f"refined:weights={SAMPLES / f'refiner-v{version}-trained.npz'}", talking(), noise=noise)
+    assert found.mean() > released - 0.15
+
+
+def test_a_network_for_colour_is_refused_for_luma():
+    with pytest.raises(StreamSRError, match="trained for colour"):
+        Upscaler(2, f"refined:weights={TRAINED / 'colour-small.npz'}")
 
 
 @pytest.mark.parametrize("scale", [2, 3, 4])
 def test_the_shipped_weights_stay_under_700_kb_a_scale(scale):
-    files = list(Path(streamsr.reconstruct.__file__).with_name("weights").glob(f"x{scale}*"))
+    files = list(TRAINED.glob(f"x{scale}*"))
     assert 0 < sum(file.stat().st_size for file in files) < 700_000
 
 
 @pytest.mark.parametrize(
     ("change", "cause"),
     [
-        ({"version": np.array(3)}, "newer streamsr"),
+        ({"version": np.array(4)}, "newer streamsr"),
         ({"version": np.array(2)}, "an array is missing"),
         ({"filters1": np.zeros((8, 5, 3, 3))}, "do not fit"),
         ({"probes": np.zeros((32, 6, 3, 3))}, "do not fit"),
@@ -87,7 +117,7 @@ def test_a_size_cannot_be_chosen_for_the_users_own_weights():
 
 @pytest.mark.parametrize("shape", [(360, 640), (2160, 3840), (65, 64), (8, 7680), (1024, 4096)])
 def test_the_survey_weighs_all_parts_of_the_picture_and_of_a_codecs_blocks_alike(shape):
-    points = survey_points(shape)
+    points = survey_points(shape, 4096)
     assert (points >= 0).all()
     assert (points < shape).all()
     for cells in (points * 4 // shape, points % 4):

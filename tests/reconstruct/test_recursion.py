@@ -6,8 +6,8 @@ from scipy import ndimage
 
 from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.workers import Workers
-from streamsr.reconstruct.camera import Camera
-from streamsr.reconstruct.recursion import Recursion
+from streamsr.reconstruct.methods.camera import Camera
+from streamsr.reconstruct.methods.lms_recursion import Recursion
 from tests import lms_matrices as plain
 
 shapes = st.tuples(st.integers(1, 7), st.integers(1, 37))

@@ -3,8 +3,8 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from streamsr import Upscaler
-from streamsr.reconstruct.lanczos import enlarge
 from streamsr.reconstruct.noise import noise_level
+from streamsr.reconstruct.resampling import enlarge
 from tests.footage import clip_luma, psnr, shrink, texture
 
 both = pytest.mark.parametrize("method", ["robust", "refined"])

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from streamsr.reconstruct.camera import Camera
-from streamsr.reconstruct.step_size import design_step
+from streamsr.reconstruct.methods.camera import Camera
+from streamsr.reconstruct.methods.step_size import design_step
 from tests import lms_matrices as plain
 
 

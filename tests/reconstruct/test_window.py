@@ -7,8 +7,9 @@ from hypothesis import strategies as st
 
 from streamsr.extension.components import Setup
 from streamsr.kernels.workers import Workers
+from streamsr.media.frame import Frame
 from streamsr.motion.blocks import Blocks
-from streamsr.reconstruct.window import start_method
+from streamsr.reconstruct.methods.adapter import WithColour
 from tests.footage import clip_luma, shrink, texture
 
 
@@ -24,9 +25,9 @@ class Recorder:
 def views_of(frames, window=4):
     """What a window method is given for each frame."""
     workers, recorder, shape = Workers(1), Recorder(window), frames[0].shape
-    reconstruct = start_method(recorder, Setup(shape, 2, Blocks().start(shape, workers), workers))
+    stream = WithColour(recorder).start_stream(Setup(shape, 2, Blocks().start(shape, workers), workers))
     for index, frame in enumerate(frames):
-        reconstruct(frame, index / 25)
+        stream.push(Frame(luma=frame, time=index / 25))
     return recorder.seen
 
 

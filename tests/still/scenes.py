@@ -4,6 +4,7 @@ import av
 import numpy as np
 from PIL import Image
 
+from streamsr.settings import Upscaling
 from streamsr.still.fusion import Fuser
 from streamsr.still.making import make_still
 from tests.footage import texture
@@ -43,7 +44,7 @@ def write_burst(folder, pictures):
 def still(*sources, method="closed-form", frames=6, filters=(), **options):
     """The picture at twice the size, and the number of frames in it."""
     output = sources[0].parent / "still.png"
-    fuse = Fuser(2, method, filters=filters, threads=1)
+    fuse = Fuser(Upscaling(method=method, filters=tuple(filters), threads=1))
     fused = make_still([str(s) for s in sources], output, fuse, frames=frames, overwrite=True, **options)
     with Image.open(output) as picture:
         return picture.copy(), fused

@@ -3,6 +3,7 @@ import pytest
 from PIL import ExifTags, Image, ImageCms
 
 from streamsr import StreamSRError
+from streamsr.settings import Upscaling
 from streamsr.settings.quantities import Crop
 from streamsr.still.fusion import Fuser
 from streamsr.still.making import make_still
@@ -87,5 +88,7 @@ def test_a_wrong_request_is_explained_and_changes_nothing(tmp_path, monkeypatch,
     (tmp_path / "notes.txt").write_text("not a picture")
     before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
     with pytest.raises(StreamSRError, match=cause):
-        make_still(sources, tmp_path / output, Fuser(2, "lanczos"), at=at, frames=4, overwrite=True)
+        make_still(
+            sources, tmp_path / output, Fuser(Upscaling(method="lanczos")), at=at, frames=4, overwrite=True
+        )
     assert {path: path.read_bytes() for path in tmp_path.rglob("*.*")} == before

@@ -132,9 +132,9 @@ def _score(excerpt: Excerpt, trial: Trial, advance: Callable[[], object]) -> Mom
     recent: deque[av.VideoFrame] = deque(maxlen=_SETTLING_FRAMES)
     psnr, next_sampled = trial.baseline.psnr_per_frame, _SETTLING_FRAMES
     shown = latest = None
-    for index, (given, truth, own) in enumerate(excerpt):
+    for index, ((_, truth, own), pictures) in enumerate(trial.run(excerpt)):
         recent.append(cut(own, *middle(own.width, own.height, _LARGEST_OWN)))
-        latest = Moment(index, truth, trial.add(given, truth), list(recent))
+        latest = Moment(index, truth, pictures, list(recent))
         if index + 1 == next_sampled:
             next_sampled *= 2
             trial.apply_metrics(latest.pictures, truth)

@@ -90,7 +90,10 @@ class Excerpt:
         frames_cut = (cut(frame, *self._region) for frame in as_420(frames))
         if isinstance(self.against, Path):
             return self._beside_truth(frames_cut)
-        return (Sample(small, truth, truth) for small, truth in degrade(frames_cut, self.scale, self.against))
+        return (
+            Sample(small, truth, truth)
+            for small, truth in degrade(frames_cut, self.scale, self.against, self.info.chroma_siting)
+        )
 
     def _choose_region(self, growth: int) -> tuple[int, int, int, int]:
         width, height = self.info.width, self.info.height

@@ -2,27 +2,29 @@
 
 import logging
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import chain
 from statistics import fmean
 from time import perf_counter
-from typing import Any
+from typing import Any, Protocol, TypeVar
 
 import av
 from av.video.reformatter import VideoReformatter
 
-from streamsr.analysis.scores import Scores, luma_of
+from streamsr.analysis.scores import Scores, chroma_psnr, luma_of
 from streamsr.analysis.vmaf import Vmaf, VmafMeter, can_score
 from streamsr.errors import StreamSRError, UsageError
 from streamsr.extension import registry
-from streamsr.reconstruct.quality import takes_quality
+from streamsr.reconstruct.methods.quality import takes_quality
 from streamsr.upscaler import Upscaler
 
 log = logging.getLogger(__name__)
 
-Upscale = Callable[[av.VideoFrame], av.VideoFrame]
+# A small frame, its ground truth, and whatever the caller wants back with their results.
+Given = TypeVar("Given", bound=tuple[av.VideoFrame, ...])
 
 BASELINE = "FFmpeg Lanczos"
 # A run's slowest frames hold the loading and compiling of kernels, and say nothing of its pace.
@@ -37,6 +39,7 @@ class Result:
     psnr: float
     gain: float
     worst: float
+    colour: float
     ssim: float | None
     vmaf: float | None
     vmaf_neg: float | None
@@ -46,26 +49,63 @@ class Result:
     metrics: dict[str, float | None]
 
 
-def ffmpeg_lanczos(scale: int) -> Upscale:
+class Upscale(Protocol):
+    @property
+    def lookahead(self) -> int: ...
+
+    def push(self, frame: av.VideoFrame) -> list[av.VideoFrame]: ...
+
+    def flush(self) -> list[av.VideoFrame]: ...
+
+
+def ffmpeg_lanczos(scale: int) -> Callable[[av.VideoFrame], av.VideoFrame]:
     scaler = VideoReformatter()
     return lambda frame: scaler.reformat(
         frame, frame.width * scale, frame.height * scale, interpolation="LANCZOS", threads=1
     )
 
 
+class _Baseline:
+    lookahead = 0
+
+    def __init__(self, scale: int) -> None:
+        self._upscale = ffmpeg_lanczos(scale)
+
+    def push(self, frame: av.VideoFrame) -> list[av.VideoFrame]:
+        return [self._upscale(frame)]
+
+    def flush(self) -> list[av.VideoFrame]:
+        return []
+
+
+class _Stopwatch:
+    """Runs an upscaler, and keeps the seconds that each frame took."""
+
+    def __init__(self, upscale: Upscale) -> None:
+        self._upscale = upscale
+        self._seconds: list[float] = []
+
+    def take(self, frame: av.VideoFrame | None) -> list[av.VideoFrame]:
+        """None ends the video."""
+        began = perf_counter()
+        results = self._upscale.flush() if frame is None else self._upscale.push(frame)
+        if frame is not None:
+            self._seconds.append(0.0)
+        if self._seconds:
+            self._seconds[-1] += perf_counter() - began
+        return results
+
+    @property
+    def pace(self) -> float:
+        """The seconds that a frame takes once a run is under way. Look-ahead works in bursts, which count."""
+        ignored = 0 if self._upscale.lookahead else _SLOWEST_IGNORED
+        return fmean(sorted(self._seconds)[: max(1, len(self._seconds) - ignored)])
+
+
 def timed(upscale: Upscale, frames: Sequence[av.VideoFrame]) -> tuple[list[av.VideoFrame], float]:
     """The frames upscaled, and the seconds that one takes."""
-    video, seconds = [], []
-    for frame in frames:
-        began = perf_counter()
-        video.append(upscale(frame))
-        seconds.append(perf_counter() - began)
-    return video, _pace(seconds)
-
-
-def _pace(seconds: Sequence[float]) -> float:
-    """The seconds that a frame takes once a run is under way."""
-    return fmean(sorted(seconds)[: max(1, len(seconds) - _SLOWEST_IGNORED)])
+    stopwatch = _Stopwatch(upscale)
+    return [result for frame in (*frames, None) for result in stopwatch.take(frame)], stopwatch.pace
 
 
 def _cause(error: BaseException) -> str:
@@ -73,7 +113,7 @@ def _cause(error: BaseException) -> str:
 
 
 class Trial:
-    """Every method sees each frame in turn, so none is stored. A method that fails is left out.
+    """Every method sees each frame in turn, so few are stored. A method that fails is left out.
 
     `metrics` names plugins' metrics. `settings` are keyword arguments for every Upscaler. VMAF is known
     once the trial is closed.
@@ -91,16 +131,18 @@ class Trial:
     ) -> None:
         self.scale, self._methods, self._settings = scale, set(methods), settings
         self.failures: dict[str, str] = {}
-        self._upscalers = {BASELINE: self.start(BASELINE)}
+        self._upscalers = {BASELINE: _Stopwatch(self.start(BASELINE))}
         # A fault in the shared settings is no one method's failure.
         self.start("lanczos")
+        # Where FFmpeg's scaler puts chroma depends on the codec, so the baseline for colour is our own.
+        self._plain = Upscaler(scale, "lanczos", chroma_siting=settings.get("chroma_siting"), threads=1)
         if settings.get("quality") and not any(map(takes_quality, methods)):
             raise UsageError("--quality applies to auto and refined, without options. Add one with --method.")
         for method in dict.fromkeys(methods):
             with self.surviving(method, but=UsageError):
-                self._upscalers[method] = self.start(method)
+                self._upscalers[method] = _Stopwatch(self.start(method))
         self._scores = {name: Scores(with_ssim=with_ssim) for name in self._upscalers}
-        self._seconds: dict[str, list[float]] = {name: [] for name in self._upscalers}
+        self._colour_gains: dict[str, list[float]] = {name: [] for name in self._upscalers}
         self._readings: dict[str, list[tuple[str, str, float]]] = {}  # By metric: method, column, value.
         self._metrics = dict(registry.load_all("metrics", metrics))
         self._with_vmaf = with_vmaf
@@ -119,7 +161,7 @@ class Trial:
     def start(self, name: str) -> Upscale:
         """A fresh upscaler for one of `names`."""
         if name == BASELINE:
-            return ffmpeg_lanczos(self.scale)
+            return _Baseline(self.scale)
         settings = {
             key: value for key, value in self._settings.items() if key != "quality" or takes_quality(name)
         }
@@ -139,20 +181,34 @@ class Trial:
             if self.failures.keys() >= self._methods:
                 raise StreamSRError("every method failed, so there is nothing to compare.") from error
 
-    def add(self, small: av.VideoFrame, truth: av.VideoFrame) -> dict[str, av.VideoFrame]:
-        """Upscale and score the next frame. Returns each method's result."""
-        pictures, expected = {}, luma_of(truth)
+    def run(self, frames: Iterable[Given]) -> Iterator[tuple[Given, dict[str, av.VideoFrame]]]:
+        """Upscale and score a video. Yields each of `frames` with every method's result."""
+        waiting: deque[Given] = deque()
+        results: dict[str, deque[av.VideoFrame]] = {name: deque() for name in self.names}
+        for given in chain(frames, [None]):
+            waiting += [] if given is None else [given]
+            for name in self.names:
+                with self.surviving(name):
+                    results[name] += self._upscalers[name].take(None if given is None else given[0])
+            while all(results[name] for name in self.names):
+                oldest, pictures = waiting.popleft(), {name: results[name].popleft() for name in self.names}
+                self._score(pictures, oldest[0], oldest[1])
+                yield oldest, pictures
+
+    def _score(
+        self, pictures: Mapping[str, av.VideoFrame], small: av.VideoFrame, truth: av.VideoFrame
+    ) -> None:
+        expected, plain = luma_of(truth), chroma_psnr(self._plain(small), truth)
         for name in self.names:
             with self.surviving(name):
-                began = perf_counter()
-                pictures[name] = self._upscalers[name](small)
-                self._seconds[name].append(perf_counter() - began)
                 self._scores[name].add(luma_of(pictures[name]), expected)
+                self._colour_gains[name].append(
+                    0.0 if name == BASELINE else chroma_psnr(pictures[name], truth) - plain
+                )
                 if self._with_vmaf and can_score(truth):
                     if name not in self._meters:
                         self._meters[name] = VmafMeter(truth)
                     self._meters[name].add(pictures[name], truth)
-        return pictures
 
     def close(self) -> None:
         while self._meters:
@@ -196,11 +252,12 @@ class Trial:
             psnr=scores.psnr,
             gain=fmean(gains),
             worst=min(gains),
+            colour=fmean(self._colour_gains[name]),
             ssim=scores.ssim,
             vmaf=vmaf,
             vmaf_neg=vmaf_neg,
             flicker=scores.flicker_against(self.baseline),
-            fps=1 / _pace(self._seconds[name]),
+            fps=1 / self._upscalers[name].pace,
             psnr_per_frame=scores.psnr_per_frame,
             metrics=self._metric_means(name),
         )

@@ -13,9 +13,28 @@ def table(comparison: Comparison) -> list[list[str]]:
     """The titles, then a row for each result."""
     extra = list(comparison.results[0].metrics)
     vmaf = ["VMAF", "VMAF-NEG"] if has_vmaf(comparison) else []
-    rows = [["Method", "PSNR", "Gain", "Worst", "SSIM", "Flicker", *vmaf, *extra, "Frames/s", "Whole file"]]
+    rows = [
+        [
+            "Method",
+            "PSNR",
+            "Gain",
+            "Worst",
+            "Colour",
+            "SSIM",
+            "Flicker",
+            *vmaf,
+            *extra,
+            "Frames/s",
+            "Whole file",
+        ]
+    ]
     for result in comparison.results:
-        cells = [f"{result.psnr:.2f}", f"{result.gain:+z.2f}", f"{result.worst:+z.2f}"]
+        cells = [
+            f"{result.psnr:.2f}",
+            f"{result.gain:+z.2f}",
+            f"{result.worst:+z.2f}",
+            f"{result.colour:+z.2f}",
+        ]
         cells += [_number(result.ssim, ".4f"), _number(result.flicker, ".2f")]
         cells += [_number(result.vmaf, ".1f"), _number(result.vmaf_neg, ".1f")] if vmaf else []
         cells += [_number(result.metrics[title], "z.3f") for title in extra]

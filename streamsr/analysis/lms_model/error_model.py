@@ -14,9 +14,9 @@ from numpy.typing import NDArray
 from streamsr.analysis.lms_model.experiment import Errors, Experiment
 from streamsr.analysis.lms_model.warp_moments import warp_moments
 from streamsr.kernels.rows import REACH
-from streamsr.reconstruct.camera import alias_groups, frequency_response
-from streamsr.reconstruct.recursion import cubic_taps
-from streamsr.reconstruct.step_size import roughness_blocks
+from streamsr.reconstruct.methods.camera import alias_groups, frequency_response
+from streamsr.reconstruct.methods.lms_recursion import cubic_taps
+from streamsr.reconstruct.methods.step_size import roughness_blocks
 
 # One small matrix for each group of aliases. A diagonal matrix is held as a column.
 Blocks = NDArray[Any]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamsr.errors import UsageError
-from streamsr.reconstruct.camera import Camera
+from streamsr.reconstruct.methods.camera import Camera
 
 Array = NDArray[np.float64]
 

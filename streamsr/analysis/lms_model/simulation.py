@@ -12,7 +12,7 @@ from streamsr.extension.components import Motion
 from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane
-from streamsr.reconstruct.recursion import Recursion
+from streamsr.reconstruct.methods.lms_recursion import Recursion
 
 # Input pixels around a periodic run, for the motion, its error and the first interpolation.
 _MOTION_ROOM = 6

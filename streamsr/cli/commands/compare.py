@@ -47,7 +47,10 @@ def command(
     ] = None,
     degrade: Annotated[
         str | None,
-        Option(metavar="NAME", help="How to downscale: area, bicubic, noisy or h264.  [default: area]"),
+        Option(
+            metavar="NAME",
+            help="How to downscale: area, bicubic, noisy, h264, phone, dim or tape.  [default: area]",
+        ),
     ] = None,
     truth: Annotated[
         Path | None, Option(metavar="FILE", help="Score against this larger video instead of downscaling.")
@@ -78,7 +81,9 @@ def command(
             raise UsageError(f"the report is a web page, so {output} must end in .html.")
     methods = method or _USUAL_METHODS
     if upscaling.scale == 1 and (degrade or "").lower() in ("area", "bicubic"):
-        raise UsageError(f"at --scale 1, {degrade} changes nothing. Choose --degrade noisy or h264.")
+        raise UsageError(
+            f"at --scale 1, {degrade} changes nothing. Choose --degrade noisy, h264, phone, dim or tape."
+        )
     against = truth or degradation_named(degrade or ("noisy" if upscaling.scale == 1 else "area"))
     with (
         closing(Excerpt(source, against, upscaling.scale, selection)) as excerpt,

@@ -13,7 +13,7 @@ from streamsr.limits import check_scale
 
 if TYPE_CHECKING:
     from streamsr.analysis.lms_model.forecast import Forecast
-    from streamsr.reconstruct.camera import Camera
+    from streamsr.reconstruct.methods.camera import Camera
 
 command = typer.Typer(help="Choose a step size and predict the error of LMS-SRR.", rich_markup_mode=None)
 
@@ -47,7 +47,7 @@ def step(
     as_json: AsJson = False,
 ) -> None:
     """Give the best step size for a blur, and the limit of stability."""
-    from streamsr.reconstruct.step_size import design_step
+    from streamsr.reconstruct.methods.step_size import design_step
 
     design = design_step(_camera(blur, sigma, scale), regularisation)
     if as_json:
@@ -98,7 +98,7 @@ def predict(
     from streamsr.analysis.lms_model.experiment import Experiment, check_size, random_walk
     from streamsr.analysis.lms_model.forecast import forecast
     from streamsr.analysis.lms_model.scenes import drawn_scenes, picture_scenes
-    from streamsr.reconstruct.step_size import design_step
+    from streamsr.reconstruct.methods.step_size import design_step
 
     camera = _camera(blur, sigma, scale)
     step = design_step(camera, regularisation).choose(step)
@@ -127,7 +127,7 @@ def predict(
 
 
 def _camera(blur: str, sigma: float | None, scale: int) -> "Camera":
-    from streamsr.reconstruct.blur import named_blur
+    from streamsr.reconstruct.methods.blur import named_blur
 
     check_scale(scale)
     return named_blur(blur, sigma)(scale)

@@ -51,7 +51,7 @@ class Deinterlacer:
     ) -> None:
         self._name, self._selection, self._samples = name, selection, samples
         mode, order = selection.deinterlace, selection.field_order
-        self._is_judging = not (mode == "off" or selection.is_older_job or (mode == "on" and order != "auto"))
+        self._is_judging = not (mode == "off" or (mode == "on" and order != "auto"))
         if samples and samples.runs and self._is_judging:
             found = survey(samples.runs(), rate)
         else:
@@ -65,16 +65,14 @@ class Deinterlacer:
         factor = max(_RATE_FACTORS.get(kind, Fraction(1)) for kind in self._kinds)
         self.rate = rate * (factor if has_fields(first) else 1)
         self.finding = None
-        if mode == "auto" and self._is_judging and not self._is_plain:
+        if mode == "auto" and not self._is_plain:
             self.finding = self._describe(is_seen=bool(samples and samples.runs))
 
     def process(self, frames: Iterable[av.VideoFrame]) -> Iterator[Restored]:
         """The frames have rising timestamps. They may begin anywhere in the video."""
         judged = self._judged(frames) if self._is_judging else self._told(frames)
         # The rate is settled, so video that a plain start gave no hint of has a frame for each frame.
-        doubles = not (self._is_plain and self._is_judging)
-        made = restore(judged, rate=self.stored_rate, doubles=doubles)
-        return (replace(each, real_rows=None) for each in made) if self._selection.is_older_job else made
+        return restore(judged, rate=self.stored_rate, doubles=not self._is_plain)
 
     def _choices(self) -> tuple[Scan, frozenset[Kind]]:
         """The usual scan, and the kinds that a frame may be taken for."""
@@ -91,11 +89,9 @@ class Deinterlacer:
         return found.usual(), _EVERY_KIND
 
     def _told(self, frames: Iterable[av.VideoFrame]) -> Iterator[Judged]:
-        mode, order = self._selection.deinterlace, self._selection.field_order
+        order = self._selection.field_order
+        scan = PROGRESSIVE if order == "auto" else Scan("interlaced", order)
         for frame, seen in observe(frames, self._found.grid, flagged=False, unflagged=False):
-            scan = PROGRESSIVE
-            if mode == "on" or (mode == "auto" and seen.flag):
-                scan = Scan("interlaced", order if order in ("tff", "bff") else seen.flag or "tff")
             yield Judged(frame=frame, scan=scan, time=seen.time, number=seen.number)
 
     def _judged(self, frames: Iterable[av.VideoFrame]) -> Iterator[Judged]:

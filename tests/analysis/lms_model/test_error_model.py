@@ -9,7 +9,7 @@ from streamsr.analysis.lms_model.experiment import Experiment, random_walk
 from streamsr.analysis.lms_model.scenes import drawn_scenes
 from streamsr.analysis.lms_model.simulation import simulate
 from streamsr.analysis.lms_model.warp_moments import warp_moments
-from streamsr.reconstruct.camera import Camera
+from streamsr.reconstruct.methods.camera import Camera
 from tests import lms_matrices as plain
 
 

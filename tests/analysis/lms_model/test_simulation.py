@@ -7,7 +7,7 @@ from streamsr.analysis.lms_model.scenes import drawn_scenes, picture_scenes, sea
 from streamsr.analysis.lms_model.simulation import measure_registration, simulate
 from streamsr.motion.motionless import Motionless
 from streamsr.motion.translation import Translation
-from streamsr.reconstruct.camera import Camera
+from streamsr.reconstruct.methods.camera import Camera
 from tests.footage import texture
 
 

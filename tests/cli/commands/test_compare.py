@@ -20,7 +20,9 @@ def clip(tmp_path):
 def test_compare_prints_a_table_and_writes_a_page(clip, tmp_path):
     run = streamsr("compare", clip, "-o", tmp_path / "report.html", "--threads", 1)
     assert run.returncode == 0, run.stderr
-    assert re.search(r"^Method +PSNR +Gain +Worst +SSIM +Flicker .*Whole file$", run.stdout, re.MULTILINE)
+    assert re.search(
+        r"^Method +PSNR +Gain +Worst +Colour +SSIM +Flicker .*Whole file$", run.stdout, re.MULTILINE
+    )
     assert re.search(r"^lanczos +\d", run.stdout, re.MULTILINE)
     assert re.search(r"^robust +[\d.]+ +\+[1-9]", run.stdout, re.MULTILINE)
     assert (tmp_path / "report.html").read_text(encoding="utf-8").startswith("<!doctype html>")
@@ -34,7 +36,8 @@ def test_the_benchmark_and_compare_give_the_same_figures(clip, tmp_path):
     assert (report["version"], report["scale"], len(robust["psnr_per_frame"])) == (1, 3, 5)
     command = [sys.executable, BENCHMARK, tmp_path, *shared, "--frames", "5"]
     lines = subprocess.run(command, capture_output=True, text=True, check=True).stdout.splitlines()
-    figures = "psnr {psnr:.2f} gain {gain:+.2f} worst {worst:+.2f} flicker {flicker:.2f}".format(**robust)
+    form = "psnr {psnr:.2f} gain {gain:+.2f} worst {worst:+.2f} colour {colour:+.2f} flicker {flicker:.2f}"
+    figures = form.format(**robust)
     assert [" ".join(line.split()[:-2]) for line in lines] == [
         f"noisy {n} robust {figures}" for n in ("pan", "ALL")
     ]

@@ -2,7 +2,7 @@ import json
 
 from streamsr.cli.commands.listing import command
 from streamsr.extension import registry
-from streamsr.reconstruct.lanczos import Lanczos
+from streamsr.reconstruct.methods.lanczos import Lanczos
 from streamsr.sources.live.camera import Camera
 from tests.command import streamsr
 

@@ -1,0 +1,1 @@
+"""The networks that correct the recursion: their weights, their inputs, and the ways to run them."""
