@@ -36,7 +36,7 @@ planes = {"luma": luma, "residual": residual, "trust": trust, "estimate": estima
 inputs = luma_inputs(LumaState(**planes, energies=Energies(*energies), has_history=True))
 levels = torch.from_numpy(stacked(inputs.planes, form)[None])
 values = channels_of(functional.pad(levels, (0, 1, 0, 1), "replicate"), form.groups)
-surveyed = model.survey(functional.pad(values, (1, 1, 1, 1), "replicate"), stride=1)
+surveyed = model.survey(values, stride=1)
 cues = torch.cat([torch.from_numpy(inputs.cues[None]), surveyed], 1)
 correction = model(values, cues, torch.tensor([inputs.flat_trust]), pad=True)
 result = estimate + torch.pixel_shuffle(correction, SCALE)[0, 0].detach().numpy()

@@ -32,7 +32,7 @@ from streamsr import StreamSRError, Subscriber
 WIDTH, HEIGHT, FRAMES = 150, 90, 12
 # Fused multiply-adds and the order of sums differ between processors, so a few samples round the other way.
 SAME_ARITHMETIC_DECIBELS = 50
-# Left to choose, x86 runs the network in integers and ARM in floats.
+# Left to choose, two processors may run the network in different arithmetic.
 OWN_ARITHMETIC_DECIBELS = 40
 PATIENCE_SECONDS = 1800
 VERSIONS = """
@@ -41,7 +41,7 @@ print(platform.system(), platform.machine(), f"({llvmlite.binding.get_host_cpu_n
 print(f"Python {platform.python_version()}, PyAV {av.__version__}, numba {numba.__version__}")
 """
 WITH_ARITHMETIC = (
-    "from streamsr.reconstruct.network import inference; inference.INTEGERS_ARE_FASTER = {}; "
+    "from streamsr.reconstruct.network import inference; inference.ARITHMETIC = {!r}; "
     "from streamsr.cli.main import main; main()"
 )
 
@@ -142,8 +142,8 @@ def ipc(system: System, folder: Path) -> str:
     return "refused"
 
 
-def same_frames(system: System, folder: Path, *, method: str, integers: bool | None = None) -> str:
-    program = ["-m", "streamsr"] if integers is None else ["-c", WITH_ARITHMETIC.format(integers)]
+def same_frames(system: System, folder: Path, *, method: str, arithmetic: str | None = None) -> str:
+    program = ["-m", "streamsr"] if arithmetic is None else ["-c", WITH_ARITHMETIC.format(arithmetic)]
     write_clip(folder / "in.y4m", "wrapped_avframe")
     for name, each in (("ours.y4m", emulators.native()), ("theirs.y4m", system)):
         with running(each, folder, *program, "upscale", "in.y4m", "-o", name, "--method", method) as process:
@@ -164,6 +164,7 @@ def main() -> None:
     parser.add_argument(
         "--quick", action="store_true", help="leave out the methods that take long to compile"
     )
+    parser.add_argument("--only", default="", metavar="WORDS", help="run the checks whose names hold these")
     parser.add_argument("--cache", type=Path, default=Path.home() / ".cache/streamsr-systems")
     options = parser.parse_args()
     system = getattr(emulators, options.system)(options.cache.absolute() / options.system)
@@ -173,13 +174,17 @@ def main() -> None:
         "lanczos": partial(same_frames, method="lanczos"),
     }
     if not options.quick:
-        checks["refined, in integers"] = partial(same_frames, method="refined", integers=True)
-        checks["refined, in floats"] = partial(same_frames, method="refined", integers=False)
+        for arithmetic in ("dot products", "byte pairs", "floats"):
+            checks[f"refined, in {arithmetic}"] = partial(
+                same_frames, method="refined", arithmetic=arithmetic
+            )
         checks["auto"] = partial(same_frames, method="auto")
     if options.system == "windows":
         checks |= {"batch *.mp4": wildcards, "--publish --clients": clients, "subscribe ipc://": ipc}
     failed = False
     for name, check in checks.items():
+        if options.only not in name:
+            continue
         with tempfile.TemporaryDirectory() as folder:
             try:
                 print(f"{name}: {check(system, Path(folder))}", flush=True)

@@ -20,7 +20,7 @@ Planes = tuple[Plane, ...]
 
 
 @inline
-def _every(plane: Plane, y: int, x: int, step: int) -> Vector:
+def every(plane: Plane, y: int, x: int, step: int) -> Vector:
     """LANES values from column x on, `step` apart."""
     if step == 1:
         return load(plane, y, x)
@@ -38,7 +38,7 @@ def read_channel(planes: Planes, table: ChannelTable, channel: int, y: int, work
     source, source_row = planes[table[channel, PLANE]], step * y + table[channel, DOWN]
     subtracted = planes[max(base, 0)]
     for x in range(0, planes[0].shape[1], LANES):
-        values = _every(source, source_row, step * x + across, step)
+        values = every(source, source_row, step * x + across, step)
         store(work, row, x, values if base < 0 else values - load(subtracted, y, x))
 
 

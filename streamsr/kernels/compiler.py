@@ -29,6 +29,7 @@ _SHARED_SOURCES = (
     "compiler.py",
     "vector.py",
     "integers.py",
+    "dots.py",
     "rows.py",
     "tiles.py",
     "channels.py",

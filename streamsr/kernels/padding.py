@@ -1,13 +1,16 @@
 """Planes with a margin all round, so that kernels need no special case at borders or row ends."""
 
+import mmap
+import sys
 import threading
+from contextlib import suppress
 
 import numpy as np
 
 from streamsr.kernels.vector import LANES, MARGIN_COLUMNS, MARGIN_ROWS
 from streamsr.media.arrays import Plane, Shape
 
-# In floats. numpy asks Linux for huge pages from two of them up, which spares the kernels TLB misses.
+# In floats. Huge pages spare the kernels TLB misses.
 _HUGE_PAGE = 2**19
 _MOST_KEPT_BLOCK = 31 * 2**20  # In bytes. glibc ignores 32 MiB and more.
 
@@ -21,10 +24,23 @@ def padded(shape: Shape) -> Plane:
     stride = (-(-(columns + 2 * MARGIN_COLUMNS) // LANES) | 1) * LANES
     size = (rows + 2 * MARGIN_ROWS) * stride
     boundary = _HUGE_PAGE if size > _HUGE_PAGE // 4 else LANES
-    memory = np.zeros(size + 2 * boundary, np.float32)
+    memory = np.zeros(size + LANES, np.float32) if boundary == LANES else _mapped_zeros(size + 2 * boundary)
     start = -memory.ctypes.data // memory.itemsize % boundary
     whole = memory[start : start + size].reshape(-1, stride)
     return whole[MARGIN_ROWS : MARGIN_ROWS + rows, MARGIN_COLUMNS : MARGIN_COLUMNS + columns]
+
+
+def _mapped_zeros(count: int) -> Plane:
+    """Straight from Linux, which gives a page only once it is written, and takes it back when freed."""
+    if sys.platform != "linux":
+        return np.zeros(count, np.float32)
+    try:
+        memory = mmap.mmap(-1, 4 * count, flags=mmap.MAP_PRIVATE)
+    except OSError as error:
+        raise MemoryError(f"cannot allocate {4 * count / 1e6:.0f} MB") from error
+    with suppress(OSError):  # A kernel may be built without huge pages.
+        memory.madvise(mmap.MADV_HUGEPAGE)
+    return np.frombuffer(memory, np.float32)
 
 
 def scratch(rows: int, columns: int) -> Plane:

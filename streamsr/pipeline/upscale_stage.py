@@ -17,6 +17,7 @@ from streamsr.media.fields import field_of
 from streamsr.media.geometry import plan_size
 from streamsr.media.planes import copy_tags, planes_of
 from streamsr.media.source_info import SourceInfo
+from streamsr.pipeline.bands import needs_bands, upscale_in_bands
 from streamsr.reconstruct.methods.quality import create_method, takes_quality
 from streamsr.settings import Upscaling
 from streamsr.settings.declaration import read_group
@@ -64,6 +65,9 @@ class UpscaleStage:
         # The frames that the upscaler holds back. None stands for one whose result is not wanted.
         self._unanswered: deque[av.VideoFrame | None] = deque()
         self._following: Sequence[av.VideoFrame] = ()
+        # A plugin may depend on where things lie in the frame, so it gets the whole.
+        is_built_in = self.method in registry.BUILT_IN["methods"] and not settings.filters
+        self._in_bands = is_built_in and not live and needs_bands(info)
 
     @property
     def method(self) -> str:
@@ -108,6 +112,8 @@ class UpscaleStage:
     def _push(self, frame: av.VideoFrame, *, is_wanted: bool) -> list[av.VideoFrame]:
         self._unanswered.append(frame if is_wanted else None)
         self._latest = opaque = bleed(frame) if has_alpha(frame.format) else frame
+        if self._in_bands:
+            return self._finished([upscale_in_bands(self._upscaler, opaque, self.scale)])
         # From the time, which is the same wherever the run began.
         number = None if frame.time is None else round(frame.time * self._info.rate)
         return self._finished(self._upscaler.push(opaque, field=field_of(frame), number=number))

@@ -34,7 +34,7 @@ MOST_LAG = 4.0
 NOISE_OFFSET = 0.5
 # The share of a lone frame's ripple that is taken for grain, with nothing to tell it from texture.
 _LONE_SHARE = 0.4
-_MEASURED_BLOCKS = 1000  # Whole strips are skipped in frames with many more.
+_MEASURED_BLOCKS = 400  # Whole strips are skipped in frames with many more.
 
 
 def noise_level(luma: Plane) -> float:
@@ -90,7 +90,7 @@ class NoiseInTime:
         ripple = quiet_roughness(ripples, PREDICTED_SHARE, skip_bars)
         noise = min(variance, MOST_COARSENESS * ripple)
         noise *= max(noise / (BLOCK_COARSENESS * ripple + 1), 1.0)
-        if noise < NOISE_OFFSET:
+        if noise < NOISE_OFFSET and self._level is not None:  # A first frame compiles what noise will need.
             return noise
         block_energies(picture, self._strip_step, contrasts, ripples, work)
         low, high = SCENE_SLOPES
@@ -105,7 +105,7 @@ class UnsteadyRipple:
 
     def __init__(self, shape: Shape) -> None:
         rows, columns = shape[0] // 8, shape[1] // 8
-        tops = 8 * np.arange(0, rows, max(rows * columns // _MEASURED_BLOCKS * 2, 1))
+        tops = 8 * np.arange(0, rows, max(rows * columns // _MEASURED_BLOCKS, 1))
         self._rows = (tops[:, None] + np.arange(8)).ravel()
         self._strips, self._change = (padded((len(self._rows), shape[1])) for _ in range(2))
         self._maps = np.zeros((2, len(tops), columns), np.float32)

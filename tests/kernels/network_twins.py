@@ -39,8 +39,10 @@ def convolve(values, taps):
     return np.einsum("iyxab,oiab->oyx", windows(values), taps, optimize=True)
 
 
-def survey(channels, points, probes):
-    return abs(convolve(channels, probes.astype(float))[:, points[:, 0], points[:, 1]]).mean(axis=1)
+def survey(channels, runs, probes):
+    responses = abs(convolve(channels, probes.astype(float)))[..., :-1]
+    sizes = np.hstack([np.zeros((len(probes), 0)), *(responses[:, y, x : x + 16] for y, x in runs)])
+    return sizes.sum(axis=1) / max(sizes.shape[1], 1)
 
 
 def refine_in_floats(values, bases, layers):
@@ -48,6 +50,22 @@ def refine_in_floats(values, bases, layers):
         values = convolve(values, layer.taps) + layer.bias[:, None, None]
         values = np.where(values > 0, values, layer.slope[:, None, None] * values)
     return corrected(bases, values)
+
+
+def refine_by_dots(values, bases, layers, grids):
+    """The result, and how far each layer's inputs reach below and above their flat values.
+
+    `values` are less those of a flat picture, and `grids` hold the steps and zeros of each layer's inputs.
+    """
+    reaches = []
+    for layer, (steps, zeros) in zip(layers, grids, strict=False):
+        reaches.append(np.array([(sign * values).max(axis=(1, 2), initial=0) for sign in (-1, 1)]))
+        steps, zeros, flat, slope = (each[:, None, None] for each in (steps, zeros, layer.flat, layer.slope))
+        stored = np.floor(values / steps + zeros + 0.5).clip(0, 255) - zeros
+        scales = abs(layer.taps * steps).max(axis=(1, 2, 3), keepdims=True) / 127 + 1e-14
+        totals = convolve(stored, np.rint(layer.taps * steps / scales) * scales) + flat
+        values = np.where(totals > 0, totals, slope * totals) - np.where(flat > 0, flat, slope * flat)
+    return corrected(bases, values), reaches
 
 
 def integer_layers(layout, tables):

@@ -23,18 +23,18 @@ with pytest.raises(IndexError):
     halve(padded((2, 2)), padded((40, 2)), padded((2, 2)))
 
 rng, workers = np.random.default_rng(0), Workers(1)
+WAYS = ("balanced", "floats"), ("balanced", "byte pairs"), ("best", "dot products")
 WILD = np.array([0, 0.5, -7.3, 40, -1e4, 1e30, np.inf, -np.inf, np.nan], np.float32)
 for shape in [(2, 1), (2, 2), (3, 17), (9, 16), (15, 33), (33, 65), (70, 49), (1, 1)]:
     for scale in (2, 3, 4):
         wild = lambda *_: MotionField(rng.choice(WILD, (2, *rng.integers(1, 12, 2))), int(rng.integers(1, 9)))
         colour = ColourFormat(subsampling=[(2, 2), (1, 2), (1, 1)][(scale + shape[0]) % 3], siting="left")
         plane = lambda shape: (255 * rng.random(shape)).astype(np.float32)
-        for quality, in_integers in (("balanced", False), ("balanced", True), ("best", True)):
-            inference.INTEGERS_ARE_FASTER = in_integers
+        for quality, inference.ARITHMETIC in WAYS:
             vars(padding._local).clear()  # Or a larger picture's work space would hide an overrun.
             chroma = lambda: tuple(plane(colour.chroma_shape(shape)) for _ in "UV")
             frames = [Frame(luma=plane(shape), chroma=chroma(), colour=colour) for _ in range(2)]
-            frames[1] = replace(frames[1], field="top" if in_integers else None)
+            frames[1] = replace(frames[1], field="top" if quality == "best" else None)
             rest = {"motion": "blocks", "filters": (), "quality": quality, "threads": 1}
             chosen = Components(1 if scale == 2 else scale, "refined", **rest)
             setup, look = chosen.setup(frames[0], may_wait=True), Look(0.5, 0.5)

@@ -7,15 +7,15 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from streamsr.kernels.channels import INPUT_PLANES
+from streamsr.kernels.dot_network import STEP, ZERO, dot_layout
 from streamsr.kernels.integers import MOST_WORD
 from streamsr.kernels.padding import scratch
-from streamsr.kernels.survey import SURVEY_WORK_ROWS, survey
 from streamsr.reconstruct.network.files import TRAINED, built_in
-from streamsr.reconstruct.network.inference import FloatBackEnd, IntegerBackEnd
+from streamsr.reconstruct.network.inference import WINOGRAD_TERMS, DotBackEnd, FloatBackEnd, PairBackEnd
 from streamsr.reconstruct.network.inputs import CUES, TRUST, Inputs
 from streamsr.reconstruct.network.quantization import layout_for, quantize
 from streamsr.reconstruct.network.spans import Spans
-from streamsr.reconstruct.network.survey import survey_points
+from streamsr.reconstruct.network.survey import Survey, survey_runs
 from streamsr.reconstruct.network.weights import Layer
 from tests.kernels import network_twins as twins
 from tests.kernels.planes import extended, in_two_bands, noise, poisoned, seeds, shapes
@@ -43,7 +43,7 @@ def random_frame(network, shape, seed, amplitude=1.0):
         planes[plane] = np.floor(noise(np.multiply(shape, side), seed + plane, spread)) - 5 * (spread == 10)
     inputs = Inputs(tuple(map(extended, planes)), noise(CUES, seed, 1), 0.97, amplitude)
     bases = [extended(noise(np.multiply(shape, form.scale), seed + plane)) for plane in range(form.planes)]
-    return inputs, network.layers(inputs, 1 + noise(network.probes.shape[1], seed, 0.5)), bases
+    return inputs, network.layers(inputs, 1 + noise(len(network.arrays["probes"]), seed, 0.5)), bases
 
 
 def run(back_end, inputs, layers, bases):
@@ -58,13 +58,10 @@ def run(back_end, inputs, layers, bases):
 def test_the_survey_matches_its_twin(shape, name, seed):
     network = built_in(name)
     form, (inputs, *_) = network.form, random_frame(network, shape, seed)
-    points, shares = survey_points(shape, form.survey_points), poisoned((3, network.probes.shape[1]))
-    work = poisoned((SURVEY_WORK_ROWS, len(network.probes)))
-    in_two_bands(survey, 3, inputs.planes, form.table[form.probed], points, network.probes, shares, work)
-    expected = twins.survey(
-        twins.channels_of(inputs.planes, form)[form.probed], points, network.arrays["probes"]
-    )
-    assert_allclose(shares.sum(axis=0), expected, rtol=1e-4, atol=1e-3)
+    probes, runs = network.arrays["probes"], survey_runs(shape, 100)
+    sizes = Survey(probes, form.table[form.probed], shape, 100, PoisoningWorkers())(inputs.planes)
+    expected = twins.survey(twins.channels_of(inputs.planes, form)[form.probed], runs, probes)
+    assert_allclose(sizes, expected, rtol=1e-4, atol=1e-3)
 
 
 @given(shapes, names, seeds)
@@ -86,15 +83,41 @@ def test_the_integer_network_matches_its_twin_even_where_every_input_saturates(s
     network = built_in(name)
     inputs, layers, bases = random_frame(network, shape, seed, amplitude)
     with patch.object(Spans, "remember") as remember:
-        results = run(IntegerBackEnd(network, network.ranges, PoisoningWorkers()), inputs, layers, bases)
+        results = run(PairBackEnd(network, network.ranges, PoisoningWorkers()), inputs, layers, bases)
     layout = layout_for(network.channels)
     tables, units = quantize(
-        layers, Spans(network.ranges, network.channels, layout).expected(inputs), 0.97, layout
+        layers,
+        Spans(network.ranges, network.channels, layout[:, 1], WINOGRAD_TERMS).expected(inputs),
+        0.97,
+        layout,
     )
     channels = twins.channels_of(inputs.planes, network.form)
     expected, reaches = twins.refine_in_integers(channels, bases, layout, tables)
     assert_allclose(results, expected, atol=1e-3, rtol=1e-5)
     assert_allclose(remember.call_args.args[0], reaches * units[: layout[-1, 1], None], rtol=1e-6)
+
+
+@given(shapes, names, st.sampled_from([0.3, 5.0, 80.0]), seeds)
+@example((1, 1), "x3-large", 5.0, 0)
+@example((9, 70), "colour-small", 5.0, 0)
+def test_the_dot_products_match_their_twin_even_where_every_input_saturates(shape, name, amplitude, seed):
+    network = built_in(name)
+    inputs, layers, bases = random_frame(network, shape, seed, amplitude)
+    back_ends = [DotBackEnd(network, network.ranges, PoisoningWorkers()) for _ in range(2)]
+    with patch.object(Spans, "remember") as remember:
+        results = run(back_ends[0], inputs, layers, bases)
+    firsts, table = dot_layout(network.channels)[:, 1], back_ends[1].tables(inputs, layers)[1]
+    values = twins.channels_of(inputs.planes, network.form)
+    values[TRUST] -= inputs.flat_trust
+    grids = [
+        table[at : at + count, [STEP, ZERO]].T for at, count in zip(firsts, network.channels, strict=False)
+    ]
+    expected, reaches = twins.refine_by_dots(values, bases, layers, grids)
+    # The kernel's floats round a byte the other way now and then, which moves the pixels around it.
+    assert abs(results - expected).mean() <= 0.01 + 0.02 * abs(expected - bases).mean()
+    met = remember.call_args.args[0][..., 0]
+    for at, reach, (steps, _) in zip(firsts, reaches, grids, strict=False):
+        assert_allclose(met[:, at : at + len(steps)] / steps, reach / steps, rtol=0.02, atol=3)
 
 
 @given(

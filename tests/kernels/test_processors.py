@@ -17,13 +17,13 @@ from streamsr import Upscaler
 from streamsr.kernels.float_network import refine_blocks
 from streamsr.reconstruct.network import inference
 
-chosen, results = inference.INTEGERS_ARE_FASTER, []
-for inference.INTEGERS_ARE_FASTER in (False, True):
+chosen, results = inference.ARITHMETIC, []
+for inference.ARITHMETIC in ("floats", "byte pairs", "dot products"):
     upscale = Upscaler(2, "refined")
     results.append([upscale(data.camera()[100 + t : 170 + t, 200:350]) for t in range(4)])
 np.save(sys.argv[1], results)
 if len(sys.argv) > 2:
-    assert not chosen
+    assert chosen == "floats"
     print(*refine_blocks.compiled.inspect_llvm().values())
 """
 
@@ -42,7 +42,7 @@ def test_the_plainest_processor_gets_the_same_pictures_and_sums_in_whole_registe
     difference = np.abs(np.load(tmp_path / "plain.npy").astype(int) - np.load(tmp_path / "own.npy"))
     assert difference[0].max() <= 1
     # In integers, the last bit of a float can round a weight the other way.
-    assert np.mean(difference[1] ** 2) < 0.2
+    assert np.mean(difference[1:] ** 2, axis=(1, 2, 3)).max() < 0.2
     # LLVM carries a vector round a loop lane by lane unless its length is a power of two: five times slower.
     carried = {int(lanes) for lanes in re.findall(r"phi [a-z ]*<(\d+) x float>", code)}
     assert carried

@@ -31,7 +31,7 @@ def test_grain_of_any_size_is_averaged_with_or_without_black_bars(size, bars):
     for _ in range(14):
         frame = np.pad(clean + grain(rng, clean.shape, 5, size), ((bars, bars), (0, 0)), constant_values=16)
         result = upscale(np.rint(frame).astype(np.uint8))[bars : -bars or None]
-    assert (result - clean).std() < 0.65 * 5
+    assert (result - clean).std() < 0.7 * 5
 
 
 @both

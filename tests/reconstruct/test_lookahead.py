@@ -79,7 +79,7 @@ def test_a_result_depends_neither_on_threads_nor_on_frames_past_the_look_ahead()
 
 
 def test_a_run_that_begins_later_converges_to_the_whole_one_if_it_numbers_its_frames(monkeypatch):
-    monkeypatch.setattr(inference, "INTEGERS_ARE_FASTER", False)  # Their rounding would hide the difference.
+    monkeypatch.setattr(inference, "ARITHMETIC", "floats")  # Their rounding would hide the difference.
     frames = grainy(talking() * 2)
     whole, late, unnumbered = pushed(best(), frames), best(), pushed(best(), frames[3:])
     part = late.push(frames[3], number=3) + pushed(late, frames[4:])

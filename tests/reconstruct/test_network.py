@@ -10,7 +10,7 @@ from streamsr.reconstruct.network import inference
 from streamsr.reconstruct.network.files import TRAINED, load_network
 from streamsr.reconstruct.network.inputs import luma_inputs
 from streamsr.reconstruct.network.refiners import Corrector
-from streamsr.reconstruct.network.survey import survey_points
+from streamsr.reconstruct.network.survey import survey_runs
 from streamsr.reconstruct.recursion.gate import Energies
 from streamsr.reconstruct.recursion.luma import LumaState
 from tests.kernels import network_twins as twins
@@ -31,7 +31,7 @@ def probed(version):
 
 
 def test_weights_of_the_newest_format_give_what_pytorch_gave(monkeypatch):
-    monkeypatch.setattr(inference, "INTEGERS_ARE_FASTER", False)
+    monkeypatch.setattr(inference, "ARITHMETIC", "floats")
     network, state, expected = probed(3)
     result = padded(expected.shape)
     Corrector(network, state.luma.shape, Workers(2))(luma_inputs(state), 1.0, (state.estimate,), (result,))
@@ -115,11 +115,12 @@ def test_a_size_cannot_be_chosen_for_the_users_own_weights():
         Upscaler(3, f"refined:size=large,weights={WEIGHTS}")
 
 
-@pytest.mark.parametrize("shape", [(360, 640), (2160, 3840), (65, 64), (8, 7680), (1024, 4096)])
+@pytest.mark.parametrize("shape", [(360, 640), (2160, 3840), (65, 64), (10, 7680), (1024, 4096)])
 def test_the_survey_weighs_all_parts_of_the_picture_and_of_a_codecs_blocks_alike(shape):
-    points = survey_points(shape, 4096)
+    points = (survey_runs(shape, 448)[:, None] + np.outer(range(16), (0, 1))).reshape(-1, 2)
+    points = points[points[:, 1] < shape[1] - 1]
     assert (points >= 0).all()
     assert (points < shape).all()
-    for cells in (points * 4 // shape, points % 4):
+    for cells in ((points - 1) * 4 // np.subtract(shape, 2), points % 4):
         counts = np.bincount(4 * cells[:, 0] + cells[:, 1], minlength=16)
         assert counts.min() > 0.75 * counts.mean()

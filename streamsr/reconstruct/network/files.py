@@ -36,7 +36,7 @@ def load_network(path: Path) -> Network:
         for convert in (_from_format_1, _from_format_2)[version - 1 :]:
             arrays = convert(arrays)
         network = Network(arrays)
-        sizes = np.ones(network.probes.shape[1], np.float32)
+        sizes = np.ones(len(arrays["probes"]), np.float32)
         network.layers(Inputs((), np.ones(CUES, np.float32), 1.0, 1.0), sizes, network.familiarity(sizes))
     except Exception as error:  # A damaged archive fails in many ways, in zipfile, zlib and numpy.
         cause = error.strerror if isinstance(error, OSError) and error.strerror else error

@@ -1,26 +1,31 @@
-"""The back ends that run a network over a frame: in 8-bit integers, or in floats."""
+"""The back ends that run a network over a frame: by dot products of bytes, by byte pairs, or in floats."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import accumulate, pairwise
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
-from streamsr.kernels import float_network, integer_network
+from streamsr.kernels import dot_network, float_network, integer_network
 from streamsr.kernels.channels import Planes
+from streamsr.kernels.dots import HAS_DOT_PRODUCT, QUAD
 from streamsr.kernels.float_network import BLOCK, GROUP, ROWS_KEPT, SPAN, TAP_TRANSFORM
-from streamsr.kernels.integer_network import TERMS, Work
+from streamsr.kernels.integer_network import SUM_TERM, TERMS, Work
 from streamsr.kernels.integers import MULTIPLIES_PAIRS, WORDS
 from streamsr.kernels.padding import scratch
+from streamsr.kernels.vector import LANES
 from streamsr.kernels.workers import Band, Workers
 from streamsr.media.arrays import Plane
-from streamsr.reconstruct.network.inputs import Inputs
+from streamsr.reconstruct.network.inputs import TRUST, Inputs
 from streamsr.reconstruct.network.quantization import layout_for, quantize
 from streamsr.reconstruct.network.spans import Spans
 from streamsr.reconstruct.network.weights import Layer, Network
 
-# Without a multiplication of byte pairs, as on ARM, integers take more instructions than floats.
-INTEGERS_ARE_FASTER = MULTIPLIES_PAIRS
+# The fastest arithmetic of this processor. Without an instruction for bytes, integers are slower than floats.
+ARITHMETIC: Literal["dot products", "byte pairs", "floats"] = (
+    "dot products" if HAS_DOT_PRODUCT else "byte pairs" if MULTIPLIES_PAIRS else "floats"
+)
+WINOGRAD_TERMS = [2 * (term == SUM_TERM) for term in range(TERMS)]  # As `Spans` takes them.
 
 
 class BackEnd(Protocol):
@@ -29,16 +34,68 @@ class BackEnd(Protocol):
 
 
 def back_end_for(network: Network, workers: Workers) -> BackEnd:
-    if network.ranges is not None and INTEGERS_ARE_FASTER:
-        return IntegerBackEnd(network, network.ranges, workers)
-    return FloatBackEnd(network, workers)
+    if network.ranges is None or ARITHMETIC == "floats":
+        return FloatBackEnd(network, workers)
+    return (DotBackEnd if ARITHMETIC == "dot products" else PairBackEnd)(network, network.ranges, workers)
 
 
-class IntegerBackEnd:
+def _in_bands(workers: Workers, work: Callable[[Band], None], count: int, *, is_in_place: bool) -> None:
+    if is_in_place:  # No row may be done twice.
+        workers.bands(lambda *ends: work(np.array(ends, np.int64)), count)
+    else:
+        workers.balanced(work, count)
+
+
+class DotBackEnd:
+    def __init__(self, network: Network, ranges: Plane, workers: Workers) -> None:
+        self._table, self._outputs, self._workers = network.form.table, network.form.outputs, workers
+        self._layout = dot_network.dot_layout(network.channels)
+        self._spans = Spans(ranges, network.channels, self._layout[:, 1].tolist(), terms=[1])
+
+    def __call__(self, inputs: Inputs, layers: Sequence[Layer], bases: Planes, results: Planes) -> None:
+        weights, channels = self.tables(inputs, layers)
+        (rows, columns), (float_rows, stored, _) = inputs.planes[0].shape, self._layout[-2].tolist()
+        steps, zeros = channels[:stored, dot_network.STEP], channels[:stored, dot_network.ZERO] + 0.5
+        extremes: list[Plane] = []
+
+        def refine(band: Band) -> None:
+            space = scratch(float_rows + dot_network.ROWS_KEPT * stored // QUAD, columns + SPAN)
+            extremes.append(own := zeros[:, None].repeat(2 * LANES, axis=1))
+            network = self._table, self._layout, weights, channels, self._outputs
+            work = space[:float_rows], space[float_rows:].view(np.int32), own
+            dot_network.dot_rows(inputs.planes, *network, bases, results, *work, band)
+
+        _in_bands(self._workers, refine, rows, is_in_place=results is bases)
+        lanes = np.concatenate(extremes, axis=1)
+        self._spans.remember(
+            (np.array([zeros - lanes.min(axis=1), lanes.max(axis=1) - zeros]) * steps)[..., None]
+        )
+
+    def tables(self, inputs: Inputs, layers: Sequence[Layer]) -> tuple[dot_network.Quads, Plane]:
+        """The tables of weights and of channels for one frame."""
+        _, count, weight_rows = self._layout[-1].tolist()
+        flats, slopes = np.zeros(count, np.float32), np.ones(count, np.float32)
+        flats[TRUST] = inputs.flat_trust
+        for layer, at in zip(layers, self._layout[1:, 1], strict=False):
+            flats[at : at + len(layer.flat)], slopes[at : at + len(layer.slope)] = layer.flat, layer.slope
+        weights, channels = (
+            np.zeros((weight_rows, QUAD), np.int32),
+            np.zeros((count, dot_network.CHANNEL_COLUMNS), np.float32),
+        )
+        dot_network.fill_channels(self._spans.expected(inputs)[..., 0].copy(), flats, slopes, channels)
+        channels[TRUST, dot_network.FLAT] = 0  # The trust arrives whole, where a sum lacks its flat part.
+        for index, layer in enumerate(layers, 1):
+            dot_network.fill_weights(
+                layer.taps.reshape(*layer.taps.shape[:2], 9), self._layout, index, channels, weights
+            )
+        return weights, channels
+
+
+class PairBackEnd:
     def __init__(self, network: Network, ranges: Plane, workers: Workers) -> None:
         self._table, self._outputs, self._workers = network.form.table, network.form.outputs, workers
         self._layout = layout_for(network.channels)
-        self._spans = Spans(ranges, network.channels, self._layout)
+        self._spans = Spans(ranges, network.channels, self._layout[:, 1].tolist(), WINOGRAD_TERMS)
         self._ends = list(accumulate([self._outputs, *integer_network.work_rows(self._layout)]))
 
     def __call__(self, inputs: Inputs, layers: Sequence[Layer], bases: Planes, results: Planes) -> None:
@@ -54,10 +111,7 @@ class IntegerBackEnd:
             work = space[: self._ends[0]], (*words, own)
             integer_network.refine_rows(inputs.planes, *network, bases, results, *work, band)
 
-        if results is bases:  # No row may be done twice.
-            self._workers.bands(lambda *ends: refine(np.array(ends, np.int64)), (rows + 1) // 2)
-        else:
-            self._workers.balanced(refine, (rows + 1) // 2)
+        _in_bands(self._workers, refine, (rows + 1) // 2, is_in_place=results is bases)
         lanes = np.concatenate([part.reshape(-1, TERMS, 2, WORDS) for part in extremes], axis=-1)
         met = np.array([-lanes[:, :, 0].min(axis=-1), lanes[:, :, 1].max(axis=-1)])
         self._spans.remember(met * units[: len(lanes), None])

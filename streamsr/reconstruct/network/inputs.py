@@ -50,7 +50,7 @@ class Form:
     scale: int
     planes: int  # How many it corrects.
     surveyed: int  # The probes see this many of the first channels, but not the trust.
-    survey_points: int  # More are steadier from frame to frame, and slower.
+    survey_runs: int  # More are steadier from frame to frame, and slower.
     looks_ahead: bool = False  # Whether some of its channels come from the backward recursion.
 
     @property
@@ -90,7 +90,7 @@ def luma_form(scale: int, looks_ahead: bool) -> Form:
         scale=scale,
         planes=1,
         surveyed=4 + scale**2,
-        survey_points=4096,
+        survey_runs=448,
         looks_ahead=looks_ahead,
     )
 
@@ -124,7 +124,7 @@ def colour_form() -> Form:
         Group("phases", removed_luma),
         Group("phases", guide, 2),
     )
-    return Form(groups=groups, scale=2, planes=2, surveyed=10, survey_points=1024)
+    return Form(groups=groups, scale=2, planes=2, surveyed=10, survey_runs=128)
 
 
 def colour_inputs(state: ColourState, guide: Plane, video: ColourFormat, is_field: bool) -> Inputs:

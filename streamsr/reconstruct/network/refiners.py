@@ -4,17 +4,16 @@ import numpy as np
 
 from streamsr.extension.components import Setup
 from streamsr.kernels.channels import INPUT_PLANES, OUTPUT_PLANES, Planes
-from streamsr.kernels.padding import padded, scratch
+from streamsr.kernels.padding import padded
 from streamsr.kernels.resample import mix_rows
 from streamsr.kernels.restraint import visible_change
-from streamsr.kernels.survey import SURVEY_WORK_ROWS, survey
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane, Shape
 from streamsr.media.frame import ColourFormat, Frame
 from streamsr.reconstruct.network.guide import Guide
 from streamsr.reconstruct.network.inference import back_end_for
 from streamsr.reconstruct.network.inputs import Inputs, chroma_amplitude, colour_inputs, luma_inputs
-from streamsr.reconstruct.network.survey import survey_points
+from streamsr.reconstruct.network.survey import Survey
 from streamsr.reconstruct.network.weights import Network
 from streamsr.reconstruct.recursion.colour import ColourState
 from streamsr.reconstruct.recursion.luma import LumaState
@@ -34,30 +33,24 @@ _FOCUS, _BLURRED_STRENGTH = (0.6, 0.85), 0.3
 _CUT_RESIDUAL = 9.0
 # The same fade for colour, by the size of its steps in grey levels. It keeps grey video grey.
 _LEAST_CHROMA_AMPLITUDE = 0.5
-_SURVEY_SHARES = 8  # The most threads that can work on the survey.
 
 
 class Corrector:
     """Surveys a frame, sets a network's layers for it, and runs them."""
 
     def __init__(self, network: Network, shape: Shape, workers: Workers) -> None:
-        self._network, self._workers = network, workers
+        self._network = network
         self._back_end = back_end_for(network, workers)
-        self._probed = network.form.table[network.form.probed]
-        self._points = survey_points(shape, network.form.survey_points)
-        self._shares = padded((_SURVEY_SHARES, network.probes.shape[1]))
+        form = network.form
+        self._survey = Survey(
+            network.arrays["probes"], form.table[form.probed], shape, form.survey_runs, workers
+        )
 
     def __call__(self, inputs: Inputs, strength: float, bases: Planes, results: Planes) -> None:
         inputs = inputs._replace(planes=_filled(inputs.planes, INPUT_PLANES))
-        self._workers.bands(self._survey, _SURVEY_SHARES, inputs.planes)
-        sizes = self._shares.sum(axis=0)
+        sizes = self._survey(inputs.planes)
         layers = self._network.layers(inputs, sizes, strength * self._network.familiarity(sizes))
         self._back_end(inputs, layers, _filled(bases, OUTPUT_PLANES), _filled(results, OUTPUT_PLANES))
-
-    def _survey(self, planes: Planes, first: int, last: int) -> None:
-        probes = self._network.probes
-        work = scratch(SURVEY_WORK_ROWS, len(probes))
-        survey(planes, self._probed, self._points, probes, self._shares, work, first, last)
 
 
 class LumaRefiner:

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from streamsr.kernels.integer_network import SUM_TERM, TERMS, Layout
 from streamsr.media.arrays import Plane
 from streamsr.reconstruct.network.inputs import CUES, FIRST_FRAME, TRUST, Inputs
 
@@ -23,14 +22,21 @@ SURPRISE = (1.0, 2.0)
 class Spans:
     """A span is how far a term goes below and above zero. Arrays are by side, channel and term."""
 
-    def __init__(self, ranges: Plane, channels: Sequence[int], layout: Layout) -> None:
-        """`ranges` are the network's, which training measured on its channels' values."""
+    def __init__(
+        self, ranges: Plane, channels: Sequence[int], firsts: Sequence[int], terms: Sequence[int]
+    ) -> None:
+        """`ranges` are the network's, which training measured on its channels' values.
+
+        `firsts` are the places of each layer's first channel. Each of `terms` says how many values it sums,
+        or is 0 for the difference of two.
+        """
         places = np.concatenate(
-            [at + np.arange(count) for count, at in zip(channels[:-1], layout[:, 1], strict=False)]
+            [at + np.arange(count) for count, at in zip(channels[:-1], firsts, strict=False)]
         )
-        self._trained = np.zeros((2, layout[-1, 1], TERMS), np.float32)
-        self._trained[:, places] = ranges.sum(axis=0)[:, None]
-        self._trained[:, places, SUM_TERM] = 2 * ranges
+        self._counts = np.array(terms, np.float32)
+        self._trained = np.zeros((2, firsts[len(channels) - 1], len(terms)), np.float32)
+        self._trained[:, places] = self._of_terms(ranges)
+        self._least_sides = np.where(self._counts, np.float32(LEAST_SIDE), np.float32(1))
         self._measured = np.zeros_like(self._trained)
         self._cues = np.full(CUES, np.inf, np.float32)
         self._amplitude = 1.0
@@ -43,12 +49,13 @@ class Spans:
         self._cues, self._amplitude = cues, amplitude
         share = float(np.interp(change, SURPRISE, (LEAST_SHARE, 1)))
         spans: Plane = np.float32(amplitude) * np.maximum(HEADROOM * self._measured, share * self._trained)
-        spans[:, TRUST] = 1
-        spans[:, TRUST, SUM_TERM] = 2 * flat_trust, 2 - 2 * flat_trust
+        spans[:, TRUST] = self._of_terms(np.array([flat_trust, 1 - flat_trust], np.float32))
         return spans
 
     def remember(self, spans: Plane) -> None:
         """Take the spans that this frame turned out to have."""
-        both = np.maximum(spans, spans[::-1])
-        both[..., SUM_TERM] = np.maximum(spans[..., SUM_TERM], LEAST_SIDE * both[..., SUM_TERM])
+        both = np.maximum(spans, self._least_sides * spans[::-1])
         self._measured = np.maximum(both / self._amplitude, MEMORY * self._measured)
+
+    def _of_terms(self, ranges: Plane) -> Plane:
+        return np.where(self._counts, self._counts * ranges[..., None], ranges.sum(axis=0)[..., None])

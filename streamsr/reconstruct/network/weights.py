@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamsr.kernels.padding import padded
+from streamsr.kernels.survey import PROBE_GROUP
 from streamsr.limits import SCALES
 from streamsr.media.arrays import Plane
 from streamsr.reconstruct.network.inputs import TRUST, Form, Inputs, colour_form, luma_form
@@ -38,15 +38,13 @@ class Network:
             raise ValueError("its layers do not fit each other")
         self.form = _form_of(self.channels[0], self.channels[-1])
         probes = arrays["probes"]
-        if probes.shape[1:] != (len(self.form.probed), 3, 3):
+        if probes.shape[1:] != (len(self.form.probed), 3, 3) or len(probes) % PROBE_GROUP:
             raise ValueError("its probes do not fit its layers")
         self.ranges = arrays.get("ranges")
         if self.ranges is not None and (
             self.ranges.shape != (2, sum(self.channels[:-1])) or self.ranges.min() < 0
         ):
             raise ValueError("its ranges do not fit its layers")
-        self.probes = padded((probes[0].size, len(probes)))
-        self.probes[:] = probes.transpose(1, 2, 3, 0).reshape(self.probes.shape)
         self._parts = [slice(*ends) for ends in pairwise(accumulate(self.channels[1:], initial=0))]
 
     def familiarity(self, sizes: Plane) -> float:

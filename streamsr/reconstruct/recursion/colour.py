@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from streamsr.extension.motion_field import MotionField
-from streamsr.kernels.colour import BLEND_WORK_ROWS, LUMA, Four, Three, blend_colour, predict_colour
+from streamsr.kernels.colour import BLEND_WORK_ROWS, LUMA, TRUST, Four, Three, blend_colour, predict_colour
 from streamsr.kernels.padding import padded, scratch
+from streamsr.kernels.resample import convert_rows, extend_rows
 from streamsr.kernels.tiles import TILE, TILE_WORK_ROWS
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane, Shape
@@ -28,6 +29,8 @@ LEAST_DRIFT = 0.015
 # History is halved where the residual reaches a floor plus a multiple of its noise: cleaner, against trails.
 CHROMA_TOLERANCE, CHROMA_NOISE_TOLERANCE = 1.0, 11.0
 LUMA_TOLERANCE, LUMA_NOISE_TOLERANCE = 40.0, 12.0
+# Clean video is checked for noise in one frame of this many: time, against noticing it late.
+CHECK_INTERVAL = 4
 
 
 class ColourGate(NamedTuple):
@@ -89,6 +92,7 @@ class ColourRecursion:
         )
         self._to_chroma = None if colour.subsampling == (1, 1) else (down, across)
         self._chroma_noise, self._luma_noise = NoiseInTime(self._shape), NoiseInTime(self._shape)
+        self._is_clean = False
 
     def advance(self, frame: Frame, motion: MotionField | None) -> ColourState:
         """`motion` leads from this frame to the last one. None starts afresh."""
@@ -96,20 +100,33 @@ class ColourRecursion:
         luma = resample(frame.luma, state.small_luma, self._to_chroma) if self._to_chroma else frame.luma
         state.small_luma = luma
         given = *frame.chroma, luma
+        # In clean video history gets no trust, so most frames need only be copied.
+        is_resting = self._is_clean and frame.number % CHECK_INTERVAL != 0
         state.has_history = motion is not None
         if motion is None:
-            self._chroma_noise.forget()
-            self._luma_noise.forget()
-            state.chroma_noise = state.luma_noise = 0.0
-            for plane in self._moved:
-                plane[:] = 0
-        else:
-            self._workers.bands(self._predict, -(-len(luma) // TILE), given, motion)
-            skip_bars = may_have_bars(luma)
-            state.chroma_noise = self._chroma_noise.follow(self._moved[:LUMA], state.planes[:LUMA], skip_bars)
-            state.luma_noise = self._luma_noise.follow([self._moved[LUMA]], [state.planes[LUMA]], skip_bars)
+            self._forget()
+        if motion is None or is_resting:
+            for source, plane in zip(given, state.planes, strict=False):
+                convert_rows(source, plane, 1.0, 0.0, 0, len(plane))
+                extend_rows(plane)
+            return state
+        self._workers.bands(self._predict, -(-len(luma) // TILE), given, motion)
+        skip_bars = may_have_bars(luma)
+        state.chroma_noise = self._chroma_noise.follow(self._moved[:LUMA], state.planes[:LUMA], skip_bars)
+        state.luma_noise = self._luma_noise.follow([self._moved[LUMA]], [state.planes[LUMA]], skip_bars)
         self._workers.bands(self._blend, len(luma), given, colour_gate(state.chroma_noise, state.luma_noise))
+        self._is_clean = state.chroma_noise < HARMLESS_VARIANCE / 2
         return state
+
+    def _forget(self) -> None:
+        state = self.state
+        self._chroma_noise.forget()
+        self._luma_noise.forget()
+        state.chroma_noise = state.luma_noise = 0.0
+        self._is_clean = False
+        for plane in (state.planes[TRUST], *state.removed):
+            if plane.any():  # A new plane takes no memory until it is written.
+                plane[:] = 0
 
     def _predict(self, given: Three, motion: MotionField, first: int, last: int) -> None:
         moving = motion.vectors, motion.block, self._scales, taps.warp_vectors()

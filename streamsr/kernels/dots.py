@@ -1,0 +1,123 @@
+"""Vectors of 32-bit lanes for dot products of bytes: x86's VNNI, ARM's `sdot`, and a portable twin.
+
+A lane holds either a sum, or a *quad*: one byte from each of four channels.
+"""
+
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic, models, register_model
+
+from streamsr.kernels.compiler import has_feature
+from streamsr.kernels.vector import LANES, VectorType, address, join, shuffle
+
+QUAD = 4
+# Each processor's instruction, and the lanes that it takes.
+_INSTRUCTIONS = {
+    "avx512vnni": ("llvm.x86.avx512.vpdpbusd.512", 16),
+    "avxvnni": ("llvm.x86.avx512.vpdpbusd.256", 8),
+    "dotprod": ("llvm.aarch64.neon.sdot.v4i32.v16i8", 4),
+}
+_FEATURE = next(filter(has_feature, _INSTRUCTIONS), None)
+HAS_DOT_PRODUCT = _FEATURE is not None
+# `sdot` takes signed samples, so there a stored byte is its value less this.
+BYTE_BIAS = 128 if _FEATURE == "dotprod" else 0
+# Columns that are summed at once. A quad's sums fill half of the registers.
+SUMMED_COLUMNS = 64 if _FEATURE == "avx512vnni" else LANES
+
+Integers = Any  # They exist only inside compiled code.
+
+_INT, _BYTE = ir.IntType(32), ir.IntType(8)
+
+
+class _IntegersType(types.Type):
+    def __init__(self, lanes: int) -> None:
+        self.lanes = lanes
+        super().__init__(f"int32x{lanes}")
+
+
+@register_model(_IntegersType)
+class _IntegersModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: _IntegersType) -> None:
+        super().__init__(manager, kind, ir.VectorType(_INT, kind.lanes))
+
+
+_summed = _IntegersType(SUMMED_COLUMNS)
+
+
+def _as_bytes(builder: Any, quads: Any) -> Any:
+    return builder.bitcast(quads, ir.VectorType(_BYTE, QUAD * quads.type.count))
+
+
+def _portable_dot(builder: Any, sums: Any, samples: Any, weights: Any) -> Any:
+    samples, weights = _as_bytes(builder, samples), _as_bytes(builder, weights)
+    for byte in range(QUAD):
+        lanes = range(byte, samples.type.count, QUAD)
+        sample = builder.zext(shuffle(builder, samples, samples, lanes), sums.type)
+        weight = builder.sext(shuffle(builder, weights, weights, lanes), sums.type)
+        sums = builder.add(sums, builder.mul(sample, weight))
+    return sums
+
+
+def _native_dot(builder: Any, feature: str, operands: Any) -> Any:
+    (name, lanes), parts = _INSTRUCTIONS[feature], []
+    for at in range(0, SUMMED_COLUMNS, lanes):
+        sums, *factors = (shuffle(builder, operand, operand, range(at, at + lanes)) for operand in operands)
+        arguments = [sums, *(_as_bytes(builder, each) if feature == "dotprod" else each for each in factors)]
+        kind = ir.FunctionType(sums.type, [argument.type for argument in arguments])
+        parts.append(builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments))
+    return join(builder, parts)
+
+
+@intrinsic
+def add_dot(_: Any, sums: Any, samples: Any, weights: Any) -> Any:
+    """In each lane, the sum plus the four products of a quad of samples and a quad of signed weights."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _native_dot(builder, _FEATURE, values) if _FEATURE else _portable_dot(builder, *values)
+
+    return _summed(_summed, _summed, _summed), lower
+
+
+@intrinsic
+def load_quads(_: Any, plane: Any, row: Any, column: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load(address(context, builder, plane, values, SUMMED_COLUMNS, True)[0], align=4)
+
+    return _summed(plane, types.int64, types.int64), lower
+
+
+@intrinsic
+def spread(_: Any, table: Any, row: Any, column: Any) -> Any:
+    """One entry of a table of int32, in every lane."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        entry = builder.load(address(context, builder, table, values, 1, False)[0], align=4)
+        return shuffle(builder, entry, entry, [0] * SUMMED_COLUMNS)
+
+    return _summed(table, types.int64, types.int64), lower
+
+
+@intrinsic
+def as_floats(_: Any, sums: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.sitofp(values[0], ir.VectorType(ir.FloatType(), SUMMED_COLUMNS))
+
+    return VectorType(SUMMED_COLUMNS)(_summed), lower
+
+
+@intrinsic
+def store_quads(_: Any, plane: Any, row: Any, column: Any, channels: Any) -> Any:
+    """Four float vectors, each from 0 to under 256, are rounded down and stored as LANES quads."""
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = ir.VectorType(_INT, LANES)
+        quads = ir.Constant(kind, [-0x7F7F7F80 if BYTE_BIAS else 0] * LANES)  # 128 in each byte.
+        for byte, channel in enumerate(cgutils.unpack_tuple(builder, values[3])):
+            shifted = builder.shl(builder.fptosi(channel, kind), ir.Constant(kind, [8 * byte] * LANES))
+            quads = builder.xor(quads, shifted)
+        builder.store(quads, address(context, builder, plane, values, LANES, True)[0], align=4)
+
+    return types.void(plane, types.int64, types.int64, channels), lower
