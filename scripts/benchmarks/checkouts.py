@@ -17,12 +17,16 @@ video, width, height, arguments = json.loads(sys.argv[1])
 decoded = itertools.islice(av.open(video).decode(video=0), 40)
 frames = [frame.reformat(width, height, "yuv420p", interpolation="AREA") for frame in decoded]
 frames, upscale = itertools.cycle(frames + frames[-2:0:-1]), Upscaler(2, **arguments)
+# With look-ahead, frames come out only once the first have waited, and the work comes in bursts of eight.
+burst, upscale = 8 if getattr(upscale, "lookahead", 0) else 1, getattr(upscale, "push", upscale)
+for _ in range(3 * burst):
+    upscale(next(frames))
 for _ in sys.stdin:
     woken = time.perf_counter()
     while time.perf_counter() - woken < 0.05:  # A core that has been idle starts slowly.
         upscale(next(frames))
     start, count = time.perf_counter(), 0
-    while count < 2 or time.perf_counter() - start < 0.15:
+    while count < 2 or count % burst or time.perf_counter() - start < 0.15:
         upscale(next(frames))
         count += 1
     print((time.perf_counter() - start) / count, flush=True)

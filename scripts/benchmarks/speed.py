@@ -28,13 +28,15 @@ from clips import AS_STORED, load_frames, write_clip
 
 from streamsr import Upscaler
 from streamsr.pipeline.pipeline import Pipeline
+from streamsr.pipeline.upscale_stage import UpscaleStage
+from streamsr.settings import Upscaling
 from streamsr.sources.locate import open_source
 
 STREAMSR = [sys.executable, "-m", "streamsr"]
 # Each method, and the one of another checkout that it is compared with. The first release has no tiny size.
 METHODS = {
     "robust": "robust",
-    "refined:size=tiny": "refined",
+    "refined:size=tiny": "refined:size=tiny",
     "refined": "refined",
     "refined:size=large": "refined:size=large",
 }
@@ -44,13 +46,14 @@ STAGES = {
     "warp and residual": ("reconstruct.recursion.luma", "predict_strips"),
     "gate and blend": ("reconstruct.recursion.luma", "correct_rows"),
     "colour recursion": ("reconstruct.recursion.colour", "predict_colour blend_colour"),
-    "survey": ("reconstruct.network.refiners", "survey"),
+    "survey": ("reconstruct.network.survey", "survey"),
     "quantizing": ("reconstruct.network.inference", "quantize"),
-    "network in integers": ("kernels.integer_network", "refine_rows"),
+    "network in dot products": ("kernels.dot_network", "dot_rows"),
+    "network in byte pairs": ("kernels.integer_network", "refine_rows"),
     "network in floats": ("kernels.float_network", "refine_blocks"),
     "sharpening": ("reconstruct.look.sharpening", "measure_softness sharpen_rows"),
     "resampling": ("reconstruct.resampling", "resample_rows"),
-    "to and from floats": ("upscaler", "convert_rows"),
+    "to and from floats": ("conversion", "convert_rows"),
 }
 # Runs in the peer's own Python: for each line on its input, prints the seconds that one frame takes.
 FSRCNN = """
@@ -207,9 +210,9 @@ def peak_megabytes(command: list[Any]) -> float:
 
 def decode_and_upscale(clip: Path, method: str) -> float:
     """Frames a second through the real pipeline, into a sink that does nothing."""
-    pipeline = Pipeline(
-        open_source(clip, AS_STORED), Upscaler(2, method), viewers={"none": mock.Mock(write=id)}
-    )
+    source = open_source(clip, AS_STORED)
+    stage = UpscaleStage(Upscaling(method=method), source.info)
+    pipeline = Pipeline(source, stage, viewers={"none": mock.Mock(write=id)})
     time = seconds(pipeline.run)
     return pipeline.statistics.frames_out / time
 

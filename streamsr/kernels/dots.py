@@ -5,25 +5,25 @@ A lane holds either a sum, or a *quad*: one byte from each of four channels.
 
 from typing import Any
 
-from llvmlite import ir
+from llvmlite import binding, ir
 from numba import types
-from numba.core import cgutils
+from numba.core import cgutils, config
 from numba.extending import intrinsic, models, register_model
+from numpy._core._multiarray_umath import __cpu_features__
 
 from streamsr.kernels.compiler import has_feature
 from streamsr.kernels.vector import LANES, VectorType, address, join, shuffle
 
 QUAD = 4
-# Each processor's instruction, and the lanes that it takes.
-_INSTRUCTIONS = {
-    "avx512vnni": ("llvm.x86.avx512.vpdpbusd.512", 16),
-    "avxvnni": ("llvm.x86.avx512.vpdpbusd.256", 8),
-    "dotprod": ("llvm.aarch64.neon.sdot.v4i32.v16i8", 4),
-}
-_FEATURE = next(filter(has_feature, _INSTRUCTIONS), None)
-HAS_DOT_PRODUCT = _FEATURE is not None
+# x86's instruction, and the lanes that it takes.
+_VNNI = {"avx512vnni": ("llvm.x86.avx512.vpdpbusd.512", 16), "avxvnni": ("llvm.x86.avx512.vpdpbusd.256", 8)}
+_FEATURE = next(filter(has_feature, _VNNI), None)
+# LLVM does not report `sdot` among a processor's features, but numpy does. So it is written as assembly.
+_HAS_SDOT = has_feature("dotprod") or (config.CPU_FEATURES is None and __cpu_features__.get("ASIMDDP", False))
+_SDOT = ".arch_extension dotprod\nsdot $0.4s, $2.16b, $3.16b"
+HAS_DOT_PRODUCT = _FEATURE is not None or _HAS_SDOT
 # `sdot` takes signed samples, so there a stored byte is its value less this.
-BYTE_BIAS = 128 if _FEATURE == "dotprod" else 0
+BYTE_BIAS = 128 if _HAS_SDOT else 0
 # Columns that are summed at once. A quad's sums fill half of the registers.
 SUMMED_COLUMNS = 64 if _FEATURE == "avx512vnni" else LANES
 
@@ -61,13 +61,16 @@ def _portable_dot(builder: Any, sums: Any, samples: Any, weights: Any) -> Any:
     return sums
 
 
-def _native_dot(builder: Any, feature: str, operands: Any) -> Any:
-    (name, lanes), parts = _INSTRUCTIONS[feature], []
+def _native_dot(builder: Any, *operands: Any) -> Any:
+    binding.initialize_native_asmparser()
+    (name, lanes), parts = _VNNI[_FEATURE] if _FEATURE else ("", 4), []
     for at in range(0, SUMMED_COLUMNS, lanes):
-        sums, *factors = (shuffle(builder, operand, operand, range(at, at + lanes)) for operand in operands)
-        arguments = [sums, *(_as_bytes(builder, each) if feature == "dotprod" else each for each in factors)]
-        kind = ir.FunctionType(sums.type, [argument.type for argument in arguments])
-        parts.append(builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments))
+        arguments = [shuffle(builder, operand, operand, range(at, at + lanes)) for operand in operands]
+        kind = ir.FunctionType(arguments[0].type, [argument.type for argument in arguments])
+        if _HAS_SDOT:
+            parts.append(builder.asm(kind, _SDOT, "=w,0,w,w", arguments, side_effect=False))
+        else:
+            parts.append(builder.call(cgutils.get_or_insert_function(builder.module, kind, name), arguments))
     return join(builder, parts)
 
 
@@ -76,7 +79,7 @@ def add_dot(_: Any, sums: Any, samples: Any, weights: Any) -> Any:
     """In each lane, the sum plus the four products of a quad of samples and a quad of signed weights."""
 
     def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        return _native_dot(builder, _FEATURE, values) if _FEATURE else _portable_dot(builder, *values)
+        return (_native_dot if HAS_DOT_PRODUCT else _portable_dot)(builder, *values)
 
     return _summed(_summed, _summed, _summed), lower
 

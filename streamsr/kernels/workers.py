@@ -4,8 +4,10 @@ import os
 import threading
 import weakref
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from itertools import pairwise
+from pathlib import Path
 from queue import SimpleQueue
 
 import numpy as np
@@ -23,13 +25,23 @@ _WAKEFUL_TURNS = 2500
 _GRACE_TURNS = 30
 # A band with fewer rows left is finished sooner than another thread could start on half of them.
 _ROWS_WORTH_TAKING = 6
+_CONTROL_GROUP = Path("/sys/fs/cgroup")
 
 Band = NDArray[np.int64]  # The row at work, and the row to stop before.
 
 
 def default_threads() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    return min(cores, _MOST_THREADS_BY_DEFAULT)
+    return min(cores, _quota_cores() or cores, _MOST_THREADS_BY_DEFAULT)
+
+
+def _quota_cores() -> int | None:
+    """What a container's CPU quota amounts to, in either version of Linux's control groups."""
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):
+        with suppress(OSError, ValueError, ZeroDivisionError):  # No limit is written "max", or -1.
+            quota, period = map(int, " ".join((_CONTROL_GROUP / name).read_text() for name in names).split())
+            return max(round(quota / period), 1) if quota > 0 else None
+    return None
 
 
 class Workers:

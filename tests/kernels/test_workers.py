@@ -64,3 +64,23 @@ def test_the_threads_end_with_their_pool():
     for thread in threads:
         thread.join(60)
     assert len(threads) == 2 and not any(thread.is_alive() for thread in threads)
+
+
+@pytest.mark.parametrize(
+    ("files", "threads"),
+    [
+        ({}, 6),
+        ({"cpu.max": "max 100000"}, 6),
+        ({"cpu.max": "250000 50000\n"}, 5),
+        ({"cpu.max": "10000 100000"}, 1),
+        ({"cpu/cpu.cfs_quota_us": "300000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 3),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 6),
+    ],
+)
+def test_a_containers_quota_limits_the_default_threads(tmp_path, monkeypatch, files, threads):
+    monkeypatch.setattr("streamsr.kernels.workers._CONTROL_GROUP", tmp_path)
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: range(6), raising=False)
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    assert Workers().count == threads

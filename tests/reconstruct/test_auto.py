@@ -123,3 +123,13 @@ def test_live_the_quality_is_the_ceiling(monkeypatch, quality, top):
     for frame in pan(3) * 30:
         upscale(frame)
         assert upscale.running == top
+
+
+@pytest.mark.parametrize(("frames", "notes"), [(4 * RATE, 0), (12 * RATE, 1)])
+def test_live_a_long_step_down_is_told_once(monkeypatch, caplog, frames, notes):
+    slow_clock(monkeypatch)
+    upscale = Upscaler(live_rate=RATE)
+    with caplog.at_level("INFO", "streamsr"):
+        for frame in pan(1) * frames:
+            upscale(frame)
+    assert caplog.text.count("stepped down to the method lanczos") == notes

@@ -132,3 +132,10 @@ def test_lanczos_is_plain_lanczos():
             large.shape[::-1], Image.Resampling.LANCZOS
         )
         assert abs(large - np.asarray(expected).clip(0, 255))[6:-6, 6:-6].max() <= 0.51
+
+
+def test_colour_noise_that_begins_later_is_noticed_whatever_the_frames_are_numbered():
+    frames = grainy(talking(1) * 6, luma=0, chroma=0) + grainy(talking(1) * 30)
+    upscale = Upscaler(2, "robust", chroma_siting="center")
+    (result,) = [upscale.push(frame, number=2 * index + 1) for index, frame in enumerate(frames)][-1]
+    assert errors(result, talking(1)[0])[1] < 0.6 * colour_error(frames, talking(1)[0], method="lanczos")

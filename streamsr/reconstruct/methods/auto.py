@@ -1,5 +1,6 @@
 """The default method."""
 
+import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from math import ceil, floor
@@ -16,9 +17,13 @@ from streamsr.reconstruct.methods.refined import Refined, Size
 from streamsr.reconstruct.methods.robust import RecursiveStream, Render, Unrefined
 from streamsr.reconstruct.recursion.forward import HISTORY, ForwardRecursion
 
+log = logging.getLogger(__name__)
+
 LEVELS = ("lanczos", "robust", "refined:size=tiny", "refined", "refined:size=large")
 _SIZES: tuple[Size, ...] = get_args(Size)
 _LANCZOS, _ROBUST, _FIRST_NETWORK = range(3)
+# Seconds of video below the top level after which the user is told. A shorter spell is only a busy machine.
+_TELLING_SECONDS = 5.0
 
 
 @dataclass(frozen=True)
@@ -53,6 +58,7 @@ class Ladder:
         for level, each in enumerate(_SIZES[: _SIZES.index(size) + 1], _FIRST_NETWORK):
             self._renderers[level] = Refined(each).renderer(setup)
         self._governor = Governor(max(self._renderers) + 1, rate)
+        self._frames_down, self._frames_to_tell = 0, ceil(_TELLING_SECONDS * rate)
         blank = padded((1, 1))
         mix_rows(blank, blank, 0.0, 0, 0)  # Compile now, and not at a moment when time is already short.
 
@@ -76,9 +82,17 @@ class Ladder:
         # The caller has now sharpened and converted the frame, which takes of the same time.
         finishing = perf_counter() - handed_over
         self._governor.observe({level: cost + finishing for level, cost in costs.items()})
+        self._tell_of_a_long_step_down()
 
     def flush(self) -> Iterable[Frame]:
         return []
+
+    def _tell_of_a_long_step_down(self) -> None:
+        self._frames_down = self._frames_down + 1 if self._governor.level < max(self._renderers) else 0
+        if self._frames_down == self._frames_to_tell:
+            self._frames_to_tell = -1
+            advice = "A smaller frame or a lower frame rate leaves time for a better one."
+            log.info("auto has stepped down to the method %s to keep up. %s", self.running, advice)
 
     def _run(self, frame: Frame, levels: range) -> tuple[dict[int, Frame], dict[int, float]]:
         """The result at each level, and the seconds that it would take alone."""

@@ -92,7 +92,7 @@ class ColourRecursion:
         )
         self._to_chroma = None if colour.subsampling == (1, 1) else (down, across)
         self._chroma_noise, self._luma_noise = NoiseInTime(self._shape), NoiseInTime(self._shape)
-        self._is_clean = False
+        self._clean_interval: int | None = None  # The run of frames in which no noise was found.
 
     def advance(self, frame: Frame, motion: MotionField | None) -> ColourState:
         """`motion` leads from this frame to the last one. None starts afresh."""
@@ -101,7 +101,7 @@ class ColourRecursion:
         state.small_luma = luma
         given = *frame.chroma, luma
         # In clean video history gets no trust, so most frames need only be copied.
-        is_resting = self._is_clean and frame.number % CHECK_INTERVAL != 0
+        is_resting = self._clean_interval == frame.number // CHECK_INTERVAL
         state.has_history = motion is not None
         if motion is None:
             self._forget()
@@ -115,7 +115,8 @@ class ColourRecursion:
         state.chroma_noise = self._chroma_noise.follow(self._moved[:LUMA], state.planes[:LUMA], skip_bars)
         state.luma_noise = self._luma_noise.follow([self._moved[LUMA]], [state.planes[LUMA]], skip_bars)
         self._workers.bands(self._blend, len(luma), given, colour_gate(state.chroma_noise, state.luma_noise))
-        self._is_clean = state.chroma_noise < HARMLESS_VARIANCE / 2
+        is_clean = state.chroma_noise < HARMLESS_VARIANCE / 2
+        self._clean_interval = frame.number // CHECK_INTERVAL if is_clean else None
         return state
 
     def _forget(self) -> None:
@@ -123,7 +124,7 @@ class ColourRecursion:
         self._chroma_noise.forget()
         self._luma_noise.forget()
         state.chroma_noise = state.luma_noise = 0.0
-        self._is_clean = False
+        self._clean_interval = None
         for plane in (state.planes[TRUST], *state.removed):
             if plane.any():  # A new plane takes no memory until it is written.
                 plane[:] = 0
