@@ -17,6 +17,7 @@ from streamsr.limits import check_input_size
 from streamsr.media.colour import FULL, Siting, colour_of
 from streamsr.media.frame import LUMA_WEIGHTS, ColourFormat, Frame, Matrix, matrix_named
 from streamsr.media.planes import copy_tags, planes_of, working_layout
+from streamsr.media.srgb import HDR_TRANSFERS
 
 
 class VideoConverter:
@@ -46,6 +47,7 @@ class VideoConverter:
             siting=self._siting or ("center" if layout.name.startswith("yuvj") else "left"),
             matrix=matrix_named(tags.matrix),
             is_full_range=tags.range == FULL,
+            is_hdr=given.color_trc in HDR_TRANSFERS,
         )
 
         def write(result: Frame, scale: int) -> av.VideoFrame:

@@ -47,6 +47,11 @@ def assert_shows(path, index, scale):
 
 @pytest.fixture
 def method(name, tmp_path):
+    if name == "onnx":
+        pytest.importorskip("onnxruntime")
+        from tests.plugins.onnx.models import cubic
+
+        return f"onnx:model={cubic(tmp_path / 'model.onnx', 4)}"
     if name != "keyframe":
         return name
     scene(0).save(tmp_path / "reference.png")

@@ -3,7 +3,8 @@
 Each is a dataclass whose fields are its options and whose docstring's first line describes it in
 `streamsr list`. One that cannot keep up with a camera says so with `slow: ClassVar[bool] = True`.
 `start` is called for every new stream, size or reset, and returns the function that does the work.
-A method that takes the whole frame has `start_stream` in its place.
+A method that takes the whole frame has `start_stream` in its place. One that reads files which its
+options do not name lists them in `extra_files`, so that a job notices a change when it resumes.
 
 Planes that streamsr hands over are contiguous and never change afterwards, so they may be kept,
 but must not be written to. A returned plane is only read, and only until the next one is asked for, so its
@@ -63,7 +64,10 @@ class Stream(Protocol):
 
 @runtime_checkable
 class FrameMethod(Protocol):
-    """A method that takes and gives whole frames, colour included."""
+    """A method that takes and gives whole frames, colour included.
+
+    `--scale 1` starts it at scale 2 and downscales the result, unless it declares `takes_scale_one = True`.
+    """
 
     @property
     def history(self) -> int:

@@ -52,11 +52,11 @@ def fingerprint(settings: Settings, info: SourceInfo) -> dict[str, Any]:
     for _, each, value in _values(standard):
         if not value == each.default == each.in_older_jobs:
             flags[each.name] = _as_json(each, value)
-    options = (value for part in components_of(upscaling) for _, value in _chosen_options(*part))
+    files = (path for part in components_of(upscaling) for path in _files_of(*part))
     return {
         "input": _stamp(Path(settings.source)),
         "settings": flags,
-        "files": {str(path): _stamp(path) for path in options if isinstance(path, Path) and path.exists()},
+        "files": {str(path): _stamp(path) for path in files if path.exists()},
     }
 
 
@@ -154,6 +154,11 @@ def _chosen_options(kind: registry.Kind, spec: str) -> Iterator[tuple[str, Any]]
         if chosen != option.default:
             for value in chosen if option.repeats else [chosen]:
                 yield option.key, value.absolute() if isinstance(value, Path) else value
+
+
+def _files_of(kind: registry.Kind, spec: str) -> Iterator[Path]:
+    yield from (value for _, value in _chosen_options(kind, spec) if isinstance(value, Path))
+    yield from (Path(path).absolute() for path in getattr(registry.create(kind, spec), "extra_files", ()))
 
 
 def _stamp(path: Path) -> dict[str, Any]:

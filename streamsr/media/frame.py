@@ -31,6 +31,7 @@ class ColourFormat:
     siting: Siting = "center"
     matrix: Matrix = "bt601"
     is_full_range: bool = True  # Otherwise black is 16, white is 235, and chroma runs from 16 to 240.
+    is_hdr: bool = False  # The transfer function is PQ or HLG.
 
     @property
     def sites(self) -> tuple[float, float]:
@@ -39,6 +40,12 @@ class ColourFormat:
         return 0.5 / (down if self.siting == "topleft" else 1), 0.5 / (
             1 if self.siting == "center" else across
         )
+
+    @property
+    def luma_weights(self) -> tuple[float, float, float]:
+        """The shares of red, green and blue in luma."""
+        blue, red = LUMA_WEIGHTS[self.matrix]
+        return red, 1 - red - blue, blue
 
     def chroma_shape(self, shape: Shape) -> Shape:
         return -(-shape[0] // self.subsampling[0]), -(-shape[1] // self.subsampling[1])

@@ -22,12 +22,16 @@ from streamsr.media.calibration import read_calibration
 from streamsr.media.frame import ColourFormat, Frame
 from streamsr.media.psnr import psnr
 from streamsr.plugin.alignment import Features, homography_zoom, resize_homography
+from streamsr.plugin.denoising import Denoiser
 from streamsr.plugin.files import VideoCopier, read_lumas
+from streamsr.reconstruct.methods.adapter import ColourUpscaler
 from streamsr.reconstruct.noise import noise_level
 from streamsr.reconstruct.resampling import enlarge
 
 __all__ = [
     "ColourFormat",
+    "ColourUpscaler",
+    "Denoiser",
     "Features",
     "Filter",
     "Frame",

@@ -43,13 +43,15 @@ class Components:
         self.workers = Workers(threads)
 
     def setup(self, like: Frame, *, live_rate: float | None = None, may_wait: bool) -> Setup:
-        """Methods enlarge, so a scale of 1 is reached by way of the least that they know."""
+        """Most methods and all filters enlarge, so a scale of 1 is reached by way of the least they know."""
+        takes_one = getattr(self.method, "takes_scale_one", False) and not self.filters
+        scale = self.scale if takes_one else max(self.scale, SCALES[0])
         shape, lookahead = like.luma.shape, self.method.lookahead if may_wait else 0
         register, colour = self._motion.start(shape, self.workers), like.colour if like.chroma else None
-        return Setup(shape, max(self.scale, SCALES[0]), register, self.workers, live_rate, colour, lookahead)
+        return Setup(shape, scale, register, self.workers, live_rate, colour, lookahead)
 
     def finisher(self, setup: Setup) -> Finisher:
-        return Finisher(setup, self.filters, same_size=self.scale == 1)
+        return Finisher(setup, self.filters, same_size=self.scale < setup.scale)
 
 
 class Chain:

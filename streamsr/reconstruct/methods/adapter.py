@@ -26,22 +26,36 @@ class WithColour:
         return _LumaStream(self.method, setup)
 
 
+class ColourUpscaler:
+    """Gives a frame's U and V, averaged along luma's motion and enlarged. They hold until the next call."""
+
+    history: ClassVar[int] = HISTORY
+
+    def __init__(self, setup: Setup) -> None:
+        self._register = setup.register
+        self._recursion = setup.colour and ColourRecursion(setup.shape, setup.colour, setup.workers)
+        self._enlarge = ChromaEnlarger(setup)
+        self._previous: Plane | None = None
+
+    def __call__(self, frame: Frame) -> tuple[Plane, ...]:
+        if not self._recursion:
+            return ()
+        previous, self._previous = self._previous, frame.luma
+        motion = None if previous is None else self._register(frame.luma, previous)
+        return self._enlarge(self._recursion.advance(frame, motion).planes)
+
+
 class _LumaStream:
     def __init__(self, method: Method | WindowMethod, setup: Setup) -> None:
-        self._register = _Remembering(setup.register)
-        own_setup = replace(setup, register=self._register)
+        register = _Remembering(setup.register)
+        own_setup = replace(setup, register=register)
         self._reconstruct = (
             _over_window(method, own_setup) if isinstance(method, WindowMethod) else method.start(own_setup)
         )
-        self._colour = setup.colour and ColourRecursion(setup.shape, setup.colour, setup.workers)
-        self._enlarge_chroma = ChromaEnlarger(setup)
-        self._previous: Plane | None = None
+        self._colour = ColourUpscaler(replace(setup, register=register.remember))
 
     def push(self, frame: Frame) -> Iterable[Frame]:
-        previous, self._previous, chroma = self._previous, frame.luma, frame.chroma
-        if self._colour:
-            motion = None if previous is None else self._register.remember(frame.luma, previous)
-            chroma = self._enlarge_chroma(self._colour.advance(frame, motion).planes)
+        chroma = self._colour(frame)  # First, so that the method finds its motion ready.
         return [replace(frame, luma=self._reconstruct(frame.luma, frame.time), chroma=chroma)]
 
     def flush(self) -> Iterable[Frame]:

@@ -1,0 +1,1 @@
+"""Runs single-frame upscaling models in the ONNX format. See docs/methods/onnx.md."""
