@@ -76,7 +76,7 @@ def still_image(
         fuser_for(settings),
         at=as_text(at),
         frames=int(frames),
-        crop=settings.selection.crop,
+        crop=settings.selection.fixed_crop(),
     )
     return np.asarray(picture)[..., ::-1].copy()
 

@@ -77,6 +77,10 @@ def degradation_named(name: str) -> Degradation:
     return DEGRADATIONS[name.lower()]
 
 
+def name_of(degradation: Degradation) -> str | None:
+    return next((name for name, each in DEGRADATIONS.items() if each == degradation), None)
+
+
 def as_420(frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
     """The frames in the formats that are scored: 4:2:0 with 8 bits, or with 10 where they have more."""
     converter = VideoReformatter()

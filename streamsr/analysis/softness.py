@@ -1,4 +1,7 @@
-"""Whether a frame has the fine detail that a test by downscaling needs."""
+"""Whether a video has the fine detail that a test by downscaling needs."""
+
+from collections.abc import Sequence
+from statistics import fmean
 
 import numpy as np
 
@@ -13,8 +16,9 @@ _MOST_NOISE = 6
 _LEAST_FINE_SHARE = 0.14
 
 
-def is_soft(luma: Plane) -> bool:
-    return fine_share(luma) < _LEAST_FINE_SHARE
+def is_soft(fine_shares: Sequence[float]) -> bool:
+    """Takes the `fine_share` of several frames, since a codec softens some more than others."""
+    return fmean(fine_shares) < _LEAST_FINE_SHARE
 
 
 def fine_share(luma: Plane) -> float:

@@ -6,6 +6,7 @@ from typing import Literal
 
 from streamsr.media.colour import LIMITED, Colour
 from streamsr.media.picture_info import PictureInfo
+from streamsr.settings.quantities import Crop
 
 _BT709 = Colour(matrix=1, range=LIMITED, primaries=1, transfer=1)
 
@@ -19,10 +20,12 @@ class SourceInfo:
     height: int
     rate: Fraction  # The nominal frame rate.
     frames: int | None = None  # An estimate, for the progress bar.
+    seconds: float | None = None  # The length of the selected part, as far as the file says.
     live: bool = False  # It runs at its own pace, and cannot be made to wait.
     pixel_aspect: Fraction = Fraction(1)
     chroma_siting: Literal["left", "center", "topleft"] = "left"
     colour: Colour = _BT709
+    pixels: str = "yuv420p"  # FFmpeg's name for the frames' format.
     has_alpha: bool = False
     picture: PictureInfo | None = None  # If the source is a picture or an animation.
     rate_is_guessed: bool = False
@@ -30,6 +33,11 @@ class SourceInfo:
     scan: str | None = None
     is_flagged_interlaced: bool = False  # By its first frame, whatever was then found.
     programme: str | None = None  # Which part of a capture is taken, as such a sentence.
+    lacks_aspect: bool = (
+        False  # Its size is one of television's, and it does not say how wide its pixels are.
+    )
+    borders: str | None = None  # What `--crop auto` found, as such a sentence.
+    crop: Crop | None = None  # The part of the source's frame that is taken, if not all.
 
     @property
     def may_outrun_rate(self) -> bool:

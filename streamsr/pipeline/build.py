@@ -1,7 +1,6 @@
 """Builds a pipeline from settings. Commands, jobs and a cluster's tasks differ in what they hand it."""
 
 import logging
-import shlex
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import replace
@@ -9,21 +8,22 @@ from functools import partial
 from pathlib import Path
 
 from streamsr.errors import UsageError
-from streamsr.extension.roles import live_methods
 from streamsr.media.audio import AudioReader
-from streamsr.media.geometry import output_pixel_aspect, plan_size
+from streamsr.media.geometry import plan_size
 from streamsr.media.source_info import SourceInfo
 from streamsr.pipeline.pipeline import Pipeline
-from streamsr.pipeline.run import Run, methods_of, output_size
+from streamsr.pipeline.previewing.opening import open_preview
+from streamsr.pipeline.run import Run, output_size
 from streamsr.pipeline.statistics import Statistics
 from streamsr.pipeline.upscale_stage import UpscaleStage, check_components, slow_components
 from streamsr.settings import Access, Encoding, Settings
-from streamsr.settings.declaration import flags_of
 from streamsr.settings.groups import SINK_FLAGS
-from streamsr.sinks.file import can_use_bitrate, default_output, held_by, open_file_sink
+from streamsr.sinks.file import can_use_bitrate, default_output, held_by, open_file_sink, open_pipe_sink
+from streamsr.sinks.pipe import is_pipe
 from streamsr.sinks.push.destination import parse_destination
 from streamsr.sinks.sink import FileSink, OutputFile, Sink
-from streamsr.sources.locate import kind_of, open_source
+from streamsr.sources.file.player import Player
+from streamsr.sources.locate import is_named_pipe, kind_of, open_source
 from streamsr.sources.source import Source
 
 log = logging.getLogger(__name__)
@@ -38,9 +38,7 @@ def open_run(settings: Settings) -> Run:
         parse_destination(settings.viewers.push)
     settings = keeping_what_fits(settings)
     with ExitStack() as undo:
-        source = open_source(
-            settings.source, settings.selection, access=source_access(settings), loop=settings.loop
-        )
+        source = _open_source(settings)
         undo.callback(source.close)
         if settings.viewers.every_frame and source.info.live:
             raise UsageError(
@@ -50,7 +48,7 @@ def open_run(settings: Settings) -> Run:
         stage = UpscaleStage(settings.upscaling, source.info, live=_is_live(settings, source.info))
         file = None
         if settings.output is not None:
-            file = open_output(settings, source, stage)
+            file = (_open_pipe if is_pipe(settings.output) else open_output)(settings, source, stage)
             undo.callback(file.close, False)
         run = build_run(settings, source, stage, file)
         undo.pop_all()
@@ -81,7 +79,8 @@ def build_run(
             viewers[name] = sink
             undo.callback(sink.close, False)
         if settings.viewers.has_preview and "preview" not in viewers:
-            viewers["preview"] = open_preview(settings, info, stage, statistics)
+            player = source if isinstance(source, Player) else None
+            viewers["preview"] = open_preview(settings, info, stage, statistics, live=live, player=player)
         undo.pop_all()
     for spec in slow_components(settings.upscaling) if live and stage else ():
         log.warning("%s is too slow for a live run: most frames will be dropped.", spec)
@@ -97,6 +96,16 @@ def build_run(
     return Run(pipeline=pipeline, info=info, stage=stage, file=file, output=settings.output)
 
 
+def _open_source(settings: Settings) -> Source:
+    """A file that plays for the preview alone gets a timeline, since no other sink would see it jump."""
+    viewers, access = settings.viewers, source_access(settings)
+    has_other_sinks = settings.writes_file or viewers.publish is not None or viewers.need_real_time
+    if has_other_sinks or kind_of(settings.source) != "file" or is_named_pipe(settings.source):
+        return open_source(settings.source, settings.selection, access=access, loop=settings.loop)
+    selection = replace(settings.selection, duration=None) if settings.loop else settings.selection
+    return Player(open_source(Path(settings.source), selection, access=access), loop=settings.loop)
+
+
 def source_access(settings: Settings) -> Access:
     """Without a server's key, `--key` is only the publisher's."""
     return settings.access if settings.access.server_key else replace(settings.access, key=None)
@@ -104,7 +113,7 @@ def source_access(settings: Settings) -> Access:
 
 def keeping_what_fits(settings: Settings) -> Settings:
     """Tell the source what the output file can hold."""
-    if not settings.writes_file:
+    if not settings.writes_file or is_pipe(settings.output):
         return settings
     target = settings.output or default_output(Path(settings.source), 1, settings.encoding)
     return replace(settings, selection=replace(settings.selection, keep=held_by(target, settings.encoding)))
@@ -131,6 +140,20 @@ def open_output(
         open_audio=source.open_audio,
         recording=_is_live(settings, source.info),
         unfinished=unfinished,
+    )
+
+
+def _open_pipe(settings: Settings, source: Source, stage: UpscaleStage) -> FileSink:
+    assert settings.output is not None
+    return open_pipe_sink(
+        settings.output,
+        settings.container,
+        source.info,
+        stage.size,
+        file_encoding(settings),
+        carry=source.passthrough,
+        open_audio=source.open_audio,
+        recording=_is_live(settings, source.info),
     )
 
 
@@ -163,25 +186,6 @@ def open_paced_sinks(
         yield "push", Push(destination, info, size, bitrate=bitrate, audio=open_audio(), count=count)
 
 
-def open_preview(
-    settings: Settings, info: SourceInfo, stage: UpscaleStage | None, statistics: Statistics
-) -> Sink:
-    from streamsr.sinks.preview import Preview
-
-    # A change half-way through a transcode would spoil the file.
-    switchable = stage if _is_live(settings, info) else None
-    return Preview(
-        settings.viewers.preview_address,
-        title=info.name,
-        status=lambda: statistics.recent() | methods_of(stage) | _look_of(stage, settings),
-        methods=live_methods(switchable.method) if switchable else (),
-        switch=switchable.switch if switchable else None,
-        adjust=switchable.adjust if switchable else None,
-        open_browser=not settings.viewers.no_browser,
-        pixel_aspect=output_pixel_aspect(info, *output_size(info, stage)),
-    )
-
-
 def open_publisher(endpoint: str, settings: Settings) -> Sink:
     from streamsr.sinks.every_frame import EveryFramePublisher
     from streamsr.sinks.publisher import Publisher
@@ -198,20 +202,6 @@ def open_publisher(endpoint: str, settings: Settings) -> Sink:
     timeout = settings.access.timeout
     start_timeout = timeout if "timeout" in settings.given else None
     return EveryFramePublisher(publisher, timeout=timeout, start_timeout=start_timeout)
-
-
-def _look_of(stage: UpscaleStage | None, settings: Settings) -> dict[str, object]:
-    """For the preview: where its sliders stand, and the flags that reproduce what it shows."""
-    if stage is None:
-        return {}
-    now = stage.settings
-    flags = flags_of(now, always=("denoise",)) + flags_of(settings.selection)
-    return {
-        "sharpen": now.sharpen,
-        "sharpening": stage.sharpening,
-        "denoise": now.denoise,
-        "flags": shlex.join(flags),
-    }
 
 
 def _is_live(settings: Settings, info: SourceInfo) -> bool:

@@ -11,11 +11,11 @@ from streamsr.pipeline.build import (
     file_encoding,
     open_output,
     open_paced_sinks,
-    open_preview,
     open_publisher,
     open_run,
     source_access,
 )
+from streamsr.pipeline.previewing.opening import open_preview
 from streamsr.pipeline.run import Run
 from streamsr.pipeline.statistics import Statistics
 from streamsr.settings import Settings
@@ -54,7 +54,7 @@ def open_subscription(endpoint: str, settings: Settings) -> Run:
             viewers["publish"] = open_publisher(settings.viewers.publish, settings)
             undo.callback(viewers["publish"].close, False)
         if settings.viewers.has_preview:
-            viewers["preview"] = open_preview(settings, likely, None, statistics)
+            viewers["preview"] = open_preview(settings, likely, None, statistics, live=True)
             undo.callback(viewers["preview"].close, False)
         source = open_source(address, settings.selection, access=source_access(settings))
         undo.callback(source.close)

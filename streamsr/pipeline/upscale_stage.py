@@ -1,9 +1,7 @@
 """The pipeline stage that upscales each frame and resizes it to the output size."""
 
-import threading
 from collections import deque
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from collections.abc import Sequence
 from typing import Any
 
 import av
@@ -18,9 +16,8 @@ from streamsr.media.geometry import plan_size
 from streamsr.media.planes import copy_tags, planes_of
 from streamsr.media.source_info import SourceInfo
 from streamsr.pipeline.bands import needs_bands, upscale_in_bands
-from streamsr.reconstruct.methods.quality import create_method, takes_quality
+from streamsr.reconstruct.methods.quality import create_method
 from streamsr.settings import Upscaling
-from streamsr.settings.declaration import read_group
 from streamsr.upscaler import Upscaler
 
 # A recursion runs other kernels on its first, second and later frames.
@@ -56,10 +53,10 @@ class UpscaleStage:
     def __init__(self, settings: Upscaling, info: SourceInfo, *, live: bool = False) -> None:
         self.scale, width, height = plan_size(info, settings.scale, settings.size, settings.least_scale)
         self.size = (width, height)
-        self._first = self._settings = settings
+        self._settings = settings
         self._info, self._live = info, live
         self._upscaler = self._upscaler_for(settings)
-        self._changing, self._has_warmed_look = threading.Lock(), False
+        self._has_warmed_look = False
         self._resampler = VideoReformatter()
         self._latest: av.VideoFrame | None = None
         # The frames that the upscaler holds back. None stands for one whose result is not wanted.
@@ -79,8 +76,7 @@ class UpscaleStage:
 
     @property
     def settings(self) -> Upscaling:
-        """Those in force, with the method's own default for `sharpen`."""
-        return replace(self._settings, sharpen=self._upscaler.sharpen)
+        return self._settings
 
     @property
     def sharpening(self) -> float:
@@ -137,26 +133,18 @@ class UpscaleStage:
         self._latest = frame
         _warm(self._upscaler, frame)
 
-    def switch(self, name: str) -> None:
-        """Warm another method on the caller's thread, while the old one carries on, then hand over to it."""
-        first = self._first
-        # The method that the run began with keeps its options.
-        spec = first.method if name == spec_name(first.method) else name
-        changes: dict[str, Any] = {"method": spec, "quality": first.quality if takes_quality(spec) else None}
-        with self._changing:
-            settings = replace(self._settings, **changes)
-            self._upscaler, self._settings = self._warmed(settings), settings
-
-    def adjust(self, values: Mapping[str, object]) -> None:
-        """Set `sharpen` or `denoise` from the next frame on. They outlast a switch of method."""
-        with self._changing:
-            self._settings = settings = replace(self._settings, **read_group(Upscaling, values))
-            if not self._has_warmed_look:  # Here, so that the video does not wait for their kernels.
+    def change(self, settings: Upscaling) -> None:
+        """Take another look. Its kernels are warmed on the caller's thread, while the old look carries on."""
+        if (settings.method, settings.quality) != (self._settings.method, self._settings.quality):
+            self._upscaler = self._warmed(settings)
+        elif settings != self._settings:
+            if not self._has_warmed_look:
                 self._warmed(Upscaling(method="lanczos", sharpen=1.0, denoise=0.0, threads=1))
                 self._has_warmed_look = True
             if settings.sharpen is not None:
                 self._upscaler.sharpen = settings.sharpen
             self._upscaler.denoise = settings.denoise
+        self._settings = settings
 
     def _warmed(self, settings: Upscaling) -> Upscaler:
         upscaler = self._upscaler_for(settings)

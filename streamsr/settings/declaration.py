@@ -1,6 +1,6 @@
 """How a setting is declared, and how it is read from a flag or a keyword."""
 
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, TypeVar
 
@@ -77,12 +77,12 @@ def read_group(group: type, values: Mapping[str, object]) -> dict[str, Any]:
     return {s.field: s.read(values[s.keyword]) for s in settings_of(group) if s.keyword in values}
 
 
-def flags_of(group: Any, *, always: Collection[str] = ()) -> list[str]:
+def flags_of(group: Any) -> list[str]:
     """The arguments that give a group's values, where they affect the output and are not the defaults."""
     arguments = []
     for each in settings_of(type(group)):
         value = getattr(group, each.field)
-        if each.affects_output and (value != each.default or each.keyword in always):
+        if each.affects_output and value != each.default:
             for text in _texts(value) if each.repeats else [as_text(value)]:
                 arguments += [f"--{each.name}", text] if each.metavar else [f"--{each.name}"]
     return arguments

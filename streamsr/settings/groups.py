@@ -17,10 +17,11 @@ from streamsr.settings.quantities import (
     Crop,
     Size,
     choice,
+    parse_aspect,
+    parse_auto_or_crop,
     parse_auto_or_share,
     parse_bitrate,
     parse_count,
-    parse_crop,
     parse_input_rate,
     parse_integer,
     parse_number,
@@ -36,6 +37,7 @@ from streamsr.settings.quantities import (
 Deinterlace = Literal["auto", "on", "off", "film"]
 FieldOrder = Literal["auto", "tff", "bff"]
 Quality = Literal["fast", "balanced", "best"]
+PipeFormat = Literal["mkv", "y4m"]
 SINK_FLAGS = "-o FILE, --preview, --virtual-camera, --push URL or --publish ENDPOINT"
 
 
@@ -94,7 +96,15 @@ class Selection:
 
     start: float | None = setting(None, parse_time, "TIME", "Begin here, as 90 or 1:30.")
     duration: float | None = setting(None, parse_time, "TIME", "End after this much video.")
-    crop: Crop | None = setting(None, parse_crop, "WxH+X+Y", "Upscale only this part of the frame.")
+    crop: Crop | Literal["auto"] | None = setting(
+        None,
+        parse_auto_or_crop,
+        "WxH+X+Y",
+        "Upscale only this part of the frame; auto removes black borders.",
+    )
+    aspect: Fraction | None = setting(
+        None, parse_aspect, "W:H", "The shape of the whole frame, as 4:3.  [default: what the source states]"
+    )
     stream: int | None = setting(
         None,
         parse_integer,
@@ -124,6 +134,15 @@ class Selection:
             raise UsageError(f"video streams are counted from 0, so there is no stream {self.stream}.")
         if self.deinterlace == "off" and self.field_order in ("tff", "bff"):
             raise UsageError("--field-order has no effect with --deinterlace off. Give one of them.")
+
+    def fixed_crop(self) -> Crop | None:
+        """For a reader that cannot look for borders. Opening a file replaces "auto" by what it finds."""
+        if self.crop == "auto":
+            raise UsageError(
+                "--crop auto looks through a whole file, so it cannot be used for a pipe, a live source "
+                "or a still. Give the part as WxH+X+Y."
+            )
+        return self.crop
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -222,7 +241,10 @@ class Settings:
 
     source: str = ""
     output: str | None = setting(
-        None, str, "FILE", "A video, a picture, a folder for an image sequence, or - for y4m.", short="-o"
+        None, str, "FILE", "A video, a picture, a folder for an image sequence, or - for a pipe.", short="-o"
+    )
+    container: PipeFormat | None = setting(
+        None, choice(PipeFormat), "mkv|y4m", "What to write into a pipe; mkv has audio.  [default: y4m]"
     )
     overwrite: bool = switch("Replace files that exist.")
     realtime: bool = switch("Play a file as a camera would: drop late frames.")

@@ -11,6 +11,8 @@ from streamsr.errors import UsageError
 
 _TIME = re.compile(r"(?:(?:(\d{1,6}):)?(\d{1,6}):)?(\d{1,9}(?:[.,]\d*)?|[.,]\d+)s?")
 _WIDTH_BY_HEIGHT = r"(\d{1,9})\s*[x×]\s*(\d{1,9})"
+_DECIMAL = r"\d{1,5}(?:\.\d{1,20})?"
+_WIDEST_ASPECT = Fraction(10)
 _NAMED_SIZES = {"4k": "2160p", "8k": "4320p"}
 _LOWEST_RATE = Fraction(1, 100)
 _HIGHEST_RATE = 1000  # fps
@@ -67,6 +69,22 @@ def parse_crop(text: str) -> Crop:
     if not match or 0 in (int(match[1]), int(match[2])):
         raise UsageError(f"{text!r} is not a crop. Write it as WxH+X+Y, such as 640x360+100+50.")
     return Crop(*(int(part or 0) for part in match.groups()))
+
+
+def parse_auto_or_crop(text: str) -> Crop | Literal["auto"]:
+    return "auto" if text.strip().lower() == "auto" else parse_crop(text)
+
+
+def parse_aspect(text: str) -> Fraction:
+    """Width over height, from `4:3`, `16/9` or `2.35`."""
+    match = re.fullmatch(rf"({_DECIMAL})(?:\s*[:/x]\s*({_DECIMAL}))?", text.strip().replace(",", "."))
+    if match and (height := Fraction(match[2] or 1)):
+        aspect = Fraction(match[1]) / height
+        if 1 / _WIDEST_ASPECT <= aspect <= _WIDEST_ASPECT:
+            # 1.33 and 1.78 are how people write these.
+            usual = (each for each in (Fraction(4, 3), Fraction(16, 9)) if abs(each - aspect) < 0.01)
+            return next(usual, aspect.limit_denominator(1000))
+    raise UsageError(f"{text!r} is not an aspect ratio from 1:10 to 10:1. Write it as 4:3, 16:9 or 2.35.")
 
 
 def parse_width_and_height(text: str) -> tuple[int, int]:

@@ -8,16 +8,19 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from streamsr.atomic import check_target
-from streamsr.errors import UsageError
+from streamsr.errors import OutputError, UsageError
 from streamsr.limits import check_output_size
 from streamsr.media.audio import AudioReader
 from streamsr.settings import Encoding, Keep
+from streamsr.settings.groups import PipeFormat
 from streamsr.sinks.images import ImageSequenceSink
 from streamsr.sinks.picture.formats import picture_format, picture_suffix
-from streamsr.sinks.sink import OutputFile
+from streamsr.sinks.pipe import Pipe
+from streamsr.sinks.sink import FileSink, OutputFile
 from streamsr.sinks.video.codecs import find_encoder, holds_alpha, takes_bitrate
 from streamsr.sinks.video.containers import container_for
 from streamsr.sinks.video.file import VideoFileSink
+from streamsr.sinks.video.piped import VideoPipeSink
 from streamsr.sinks.y4m import Y4mSink
 
 if TYPE_CHECKING:
@@ -25,6 +28,8 @@ if TYPE_CHECKING:
     from streamsr.media.source_info import SourceInfo
 
 log = logging.getLogger(__name__)
+
+_NO_BITRATE = "--bitrate needs a compressed video, such as .mp4 or .mkv."
 
 
 def open_file_sink(
@@ -52,17 +57,16 @@ def open_file_sink(
     path = Path(target)
     inputs = [carry.path or Path("/dev/stdin")] if carry else [Path(info.name)]
     if encoding.bitrate is not None and not _is_video_file(target):
-        raise UsageError("--bitrate needs a compressed video, such as .mp4 or .mkv.")
+        raise UsageError(_NO_BITRATE)
     sink: OutputFile
     if info.picture and not picture_format(path) and (captions := info.picture.captions):
         log.warning("left out the %s of %s: only a picture can hold that.", " and ".join(captions), info.name)
     if target == "-" or path.suffix.lower() == ".y4m":
-        if encoding.codec or encoding.crf is not None or encoding.options:
-            raise UsageError("y4m is not compressed, so it takes no codec, crf or encoder option.")
+        _check_y4m(encoding)
         if target != "-":
             check_target(path, overwrite=overwrite, inputs=inputs)
         sink = Y4mSink(
-            None if target == "-" else path, info, size, overwrite=overwrite, unfinished=unfinished
+            Pipe("-") if target == "-" else path, info, size, overwrite=overwrite, unfinished=unfinished
         )
     elif names_a_folder(target):
         sink = ImageSequenceSink(
@@ -92,6 +96,41 @@ def open_file_sink(
     if carry and carry.has_audio_or_subtitles:
         log.warning("left out the audio and subtitles of %s: this output holds only pictures.", info.name)
     return sink
+
+
+def open_pipe_sink(
+    target: str,
+    container: PipeFormat | None,
+    info: "SourceInfo",
+    size: tuple[int, int],
+    encoding: Encoding,
+    *,
+    carry: "PassthroughInput | None",
+    open_audio: Callable[[], AudioReader | None],
+    recording: bool,
+) -> FileSink:
+    """A sink for "-" or a named pipe, whose suffix may stand for the `container`."""
+    check_output_size(*size)
+    if carry and carry.path and target != "-" and carry.path.samefile(target):
+        raise OutputError(f"{target} is also the input. Choose another name.")
+    kind = container or Path(target).suffix.lower().removeprefix(".") or "y4m"
+    if kind == "mkv":
+        return VideoPipeSink(
+            target, info, size, encoding, carry=carry, open_audio=open_audio, recording=recording
+        )
+    if kind != "y4m":
+        raise UsageError(f"{target} is a pipe, which takes mkv or y4m. Choose one with --container.")
+    _check_y4m(encoding)
+    if carry and carry.has_audio_or_subtitles:
+        log.warning("left out the audio and subtitles of %s: pass --container mkv to keep them.", info.name)
+    return Y4mSink(Pipe(target), info, size, overwrite=False)
+
+
+def _check_y4m(encoding: Encoding) -> None:
+    if encoding.bitrate is not None:
+        raise UsageError(_NO_BITRATE)
+    if encoding.codec or encoding.crf is not None or encoding.options:
+        raise UsageError("y4m is not compressed, so it takes no codec, crf or encoder option.")
 
 
 def can_use_bitrate(target: str | Path, encoding: Encoding) -> bool:

@@ -12,10 +12,10 @@ import av
 from av.video.reformatter import ColorRange
 
 from streamsr.atomic import give_final_name
-from streamsr.errors import UsageError
 from streamsr.media.filter_chain import FilterChain
 from streamsr.media.geometry import output_pixel_aspect
 from streamsr.media.planes import planes_of, working_layout
+from streamsr.sinks.pipe import Pipe, send
 from streamsr.sinks.sink import Delivery
 from streamsr.sinks.unfinished import claim_unfinished, writing
 
@@ -24,7 +24,6 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
-_STANDARD_OUTPUT = 1
 _SITINGS = {"left": "420mpeg2", "center": "420jpeg", "topleft": "420paldv"}
 # Seconds. A longer pause is shortened, since every frame of it would have to be written.
 _LONGEST_HOLD = 60
@@ -33,14 +32,11 @@ _SLACK = 0.75
 
 
 class Y4mSink:
-    """The format has one frame rate and no timestamps, so a frame is repeated for as long as it is shown.
-
-    With no `path` it writes to standard output.
-    """
+    """The format has one frame rate and no timestamps, so a frame is repeated for as long as it is shown."""
 
     def __init__(
         self,
-        path: Path | None,
+        target: Path | Pipe,
         info: "SourceInfo",
         size: tuple[int, int],
         *,
@@ -49,19 +45,18 @@ class Y4mSink:
     ) -> None:
         self.kept: Path | None = None
         self.size = size
-        self._path, self._info, self._overwrite = path, info, overwrite
-        self._name = path or "standard output"
+        self._target, self._info, self._overwrite = target, info, overwrite
+        self._name = target.name if isinstance(target, Pipe) else target
         self._aspect = output_pixel_aspect(info, *size)
         self._unfinished: Path | None = None
-        self._descriptor = _STANDARD_OUTPUT
         self._previous = b""
         self._due = 0.0  # The time of the next frame of the output.
-        if path is not None:
-            with writing(path):
-                self._unfinished = claim_unfinished(path, unfinished)
+        if isinstance(target, Pipe):
+            self._descriptor = target.descriptor
+        else:
+            with writing(target):
+                self._unfinished = claim_unfinished(target, unfinished)
                 self._descriptor = os.open(self._unfinished, os.O_WRONLY | getattr(os, "O_BINARY", 0))
-        elif os.isatty(_STANDARD_OUTPUT):
-            raise UsageError("standard output is a terminal. Pipe it into a player, or name a file.")
 
     def write(self, delivery: Delivery) -> None:
         frame, rate = delivery.frame, float(self._info.rate)
@@ -71,7 +66,7 @@ class Y4mSink:
         time = self._due if frame.time is None else frame.time
         with writing(self._name):
             if not self._previous:
-                self._send(self._header(frame))
+                send(self._descriptor, self._header(frame))
                 self._due = time
             if self._info.may_outrun_rate and not self._info.live and (self._due - time) * rate > _SLACK:
                 return
@@ -80,11 +75,11 @@ class Y4mSink:
             self._due = max(self._due, time - _LONGEST_HOLD)
             # A live reader wants the newest frame, not the ones that were missed.
             while not self._info.live and (time - self._due) * rate > _SLACK:
-                self._send(self._previous)
+                send(self._descriptor, self._previous)
                 self._due += 1 / rate
             picture = b"".join([b"FRAME\n", *(plane.tobytes() for plane in planes_of(frame))])
             for _ in range(self._live_repeats(frame)):
-                self._send(picture)
+                send(self._descriptor, picture)
             self._previous, self._due = picture, self._due + 1 / rate
 
     def as_packet_sink(self) -> None:
@@ -110,9 +105,11 @@ class Y4mSink:
         return True
 
     def close(self, complete: bool) -> None:
-        if self._path is None or self._unfinished is None:
+        if isinstance(self._target, Pipe):
+            self._target.close()
             return
-        with writing(self._path):
+        assert self._unfinished is not None
+        with writing(self._target):
             os.close(self._descriptor)
             if not self._previous:
                 with suppress(OSError):
@@ -120,8 +117,8 @@ class Y4mSink:
                 return
             self.kept = self._unfinished
             if complete:
-                give_final_name(self._unfinished, self._path, overwrite=self._overwrite)
-                self.kept = self._path
+                give_final_name(self._unfinished, self._target, overwrite=self._overwrite)
+                self.kept = self._target
 
     def _live_repeats(self, frame: av.VideoFrame) -> int:
         """A live source's rate follows its interlace flag, and its frames may turn out to be progressive."""
@@ -144,12 +141,6 @@ class Y4mSink:
             f"YUV4MPEG2 W{frame.width} H{frame.height} F{_ratio(self._info.rate)} Ip A{_ratio(self._aspect)} "
             f"C{sampling} XCOLORRANGE={levels}\n"
         ).encode()
-
-    def _send(self, data: bytes) -> None:
-        """Past Python's buffer, which would complain at exit about a reader that has left."""
-        rest = memoryview(data)
-        while rest:
-            rest = rest[os.write(self._descriptor, rest) :]
 
 
 def _ratio(value: Fraction) -> str:

@@ -12,6 +12,15 @@ _CODECS = ("mpeg1video", "mpeg2video", "mpeg4", "h264", "hevc", "vc1", "dvvideo"
 # They state none of their own, so FFmpeg gives that of some early frame.
 _BARE_FORMATS = ("mpeg", "mpegts", "hls", "dv", "mpegvideo", "h264", "hevc")
 _PRECISION = 1000
+# Sizes of standard-definition television, whose pixels are not square.
+_TELEVISION_WIDTHS, _TELEVISION_HEIGHTS = (352, 480, 528, 544, 704, 720), (480, 486, 576)
+
+
+def lacks_aspect(first: av.VideoFrame, stream: VideoStream | None) -> bool:
+    """Whether a video needs to state the shape of its pixels, and does not."""
+    if stream is None or stream.sample_aspect_ratio or stream.codec_context.sample_aspect_ratio:
+        return False
+    return first.width in _TELEVISION_WIDTHS and first.height in _TELEVISION_HEIGHTS
 
 
 class CodedAspect:

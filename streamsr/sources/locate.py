@@ -81,6 +81,8 @@ def open_source(
         raise UsageError("--start needs a file: a live source cannot be wound forward.")
     if kind in ("camera", "zeromq") and selection.input_rate:
         raise timed_error(without_secrets(str(source)))
+    if kind in ("camera", "zeromq", "pipe"):
+        selection.fixed_crop()  # Refuse before the wait for a first frame.
     if loop and (kind != "file" or is_named_pipe(source)):
         raise UsageError("--loop needs a file or an image sequence.")
     text, endless = str(source), replace(selection, duration=None)

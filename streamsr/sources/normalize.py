@@ -20,7 +20,7 @@ from streamsr.media.source_info import SourceInfo
 from streamsr.media.stream_header import container_crop
 from streamsr.settings import Selection
 from streamsr.settings.quantities import Crop
-from streamsr.sources.aspect import CodedAspect
+from streamsr.sources.aspect import CodedAspect, lacks_aspect
 from streamsr.sources.clock import Clock, nominal_rate
 from streamsr.sources.scan.deinterlacer import Deinterlacer
 from streamsr.sources.scan.restore import Restored
@@ -77,9 +77,12 @@ class Normalizer:
         with _converting(name):
             self._aspect = CodedAspect(first, stream)
             kind = self._kind_of(first)
-        width, height = _cropped_size(kind.upright_size, selection, name)
+        self._name, self._crop = name, selection.fixed_crop()
+        width, height = _cropped_size(kind.upright_size, self._crop, name)
         aspect = self._aspect.stored
-        self._name, self._selection = name, selection
+        if selection.aspect:
+            upright = selection.aspect / Fraction(*kind.upright_size)
+            aspect = 1 / upright if kind.is_sideways else upright
         rate = Fraction(rate) if rate else nominal_rate(stream)
         with _converting(name):
             self._deinterlacer = Deinterlacer(
@@ -103,9 +106,12 @@ class Normalizer:
             pixel_aspect=1 / aspect if kind.is_sideways else aspect,
             chroma_siting=siting_of(first, stream),
             colour=self._colour,
+            pixels=self._layout.name,
             has_alpha=self._alpha.is_kept,
             is_flagged_interlaced=bool(first.interlaced_frame),
             scan=self._deinterlacer.finding,
+            lacks_aspect=not selection.aspect and lacks_aspect(first, stream),
+            crop=self._crop,
         )
 
     def normalize(self, frames: Iterable[av.VideoFrame]) -> Iterator[av.VideoFrame]:
@@ -163,7 +169,7 @@ class Normalizer:
         """Where a stored frame's real rows end up. A quarter turn or a resize leaves no field."""
         if real_rows is None or kind.is_sideways or self._needs_refit(kind):
             return None
-        row, crop = real_rows - (kind.shown.y if kind.shown else 0), self._selection.crop
+        row, crop = real_rows - (kind.shown.y if kind.shown else 0), self._crop
         if "vflip" in kind.turns:
             row = self._size[1] - 1 - row
         return FIELDS[(row - (crop.y if crop else 0)) % 2]
@@ -173,7 +179,7 @@ class Normalizer:
         return kind.upright_size != self._size or max(widening, 1 / widening) >= _STATED_ASPECT_CHANGE
 
     def _steps(self, kind: _Kind, pixels: av.VideoFormat) -> list[str]:
-        layout, crop, steps = self._layout, self._selection.crop, []
+        layout, crop, steps = self._layout, self._crop, []
         reshape = list(kind.turns)
         if self._needs_refit(kind):
             reshape += self._refit(kind)
@@ -210,8 +216,8 @@ def _cropping(crop: Crop | None) -> list[str]:
     return [f"crop={crop.width}:{crop.height}:{crop.x}:{crop.y}:exact=1"] if crop else []
 
 
-def _cropped_size(size: tuple[int, int], selection: Selection, name: str) -> tuple[int, int]:
-    (width, height), crop = size, selection.crop
+def _cropped_size(size: tuple[int, int], crop: Crop | None, name: str) -> tuple[int, int]:
+    width, height = size
     if crop is None:
         return size
     if min(crop) < 0 or not (0 < crop.width <= width - crop.x and 0 < crop.height <= height - crop.y):

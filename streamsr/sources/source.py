@@ -86,6 +86,14 @@ def report_findings(info: SourceInfo) -> None:
         log.warning("%s states no frame rate, so 25 fps is a guess. Pass --input-rate to set it.", info.name)
     if info.programme:
         log.warning("%s %s", info.name, info.programme)
+    if info.lacks_aspect and not info.picture:
+        log.warning(
+            "%s states no aspect ratio, though video of its size seldom has square pixels. "
+            "If it looks stretched, pass --aspect 4:3 or --aspect 16:9.",
+            info.name,
+        )
+    if info.borders:
+        log.info("%s %s", info.name, info.borders)
     if info.scan:
         log.info("%s %s", info.name, info.scan)
 

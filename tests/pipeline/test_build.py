@@ -83,9 +83,9 @@ def test_the_method_is_switched_while_frames_flow():
     running.start()
     wait_until(lambda: run.status()["frames_out"])
     with pytest.raises(UsageError):
-        run.stage.switch("magic")
+        run.stage.change(Upscaling(method="magic"))
     assert run.status()["method"] == "lanczos"
-    run.stage.switch("robust")
+    run.stage.change(Upscaling(method="robust"))
     before = run.status()["frames_out"]
     wait_until(lambda: run.status()["frames_out"] > before + 2)
     status = run.status()

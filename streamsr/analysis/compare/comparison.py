@@ -6,7 +6,6 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import asdict, dataclass, replace
-from functools import cached_property
 from pathlib import Path
 from time import process_time
 from typing import Any
@@ -15,10 +14,11 @@ import av
 
 from streamsr.analysis.compare.excerpt import Excerpt, middle
 from streamsr.analysis.compare.trial import Result, Trial, timed
-from streamsr.analysis.degradations import cut
+from streamsr.analysis.degradations import cut, name_of
 from streamsr.analysis.scores import luma_of
-from streamsr.analysis.softness import is_soft
+from streamsr.analysis.softness import fine_share, is_soft
 from streamsr.errors import InputError
+from streamsr.extension.registry import DEFAULT_METHOD
 from streamsr.kernels.workers import default_threads
 from streamsr.media.source_info import SourceInfo
 from streamsr.settings import Encoding
@@ -30,6 +30,8 @@ log = logging.getLogger(__name__)
 COMPARISON_VERSION = 1
 # Frames that a recursive method needs to gather most of its detail.
 _SETTLING_FRAMES = 10
+# Softness is measured in every so many frames. An odd number meets every kind of a codec's frames.
+_SOFTNESS_STRIDE = 3
 # The most of the source that is upscaled at its own scale, to be shown and timed.
 _LARGEST_OWN = (512, 288)
 # A later frame is shown in preference, unless Lanczos is this many dB better on it: a fade or a title.
@@ -56,6 +58,9 @@ class Comparison:
     failures: dict[str, str]
     moment: Moment
     own_pictures: dict[str, av.VideoFrame]
+    sharpening: dict[str, float]  # From 0 to 1, in the test.
+    own_sharpenings: dict[str, float]  # The same, at the source's own size.
+    is_too_soft: bool  # Downscaling took next to nothing from the source, so the scores say little about it.
 
     @property
     def frames(self) -> int:
@@ -65,13 +70,17 @@ class Comparison:
     def best(self) -> Result:
         return max(self.results[1:], key=lambda result: result.gain)
 
-    @cached_property
-    def is_too_soft(self) -> bool:
-        """Downscaling took next to nothing from the source, so the scores say little about it."""
-        is_downscaled = self.excerpt.scale > 1 and not isinstance(self.excerpt.against, Path)
-        return is_downscaled and is_soft(luma_of(self.moment.truth))
+    @property
+    def subject(self) -> Result:
+        """The method that the answer is about: the default, or else the best of those that were named."""
+        return next((result for result in self.results if result.name == DEFAULT_METHOD), self.best)
+
+    @property
+    def own_sharpening(self) -> float:
+        return self.own_sharpenings[self.subject.name]
 
     def as_json(self) -> dict[str, Any]:
+        against = self.excerpt.against
         baseline, *methods = (
             {**asdict(result), "whole_file_seconds": self.whole_file_seconds[result.name]}
             for result in self.results
@@ -83,6 +92,7 @@ class Comparison:
             "width": self.moment.truth.width,
             "height": self.moment.truth.height,
             "too_soft": self.is_too_soft,
+            "degradation": None if isinstance(against, Path) else name_of(against),
             "baseline": baseline,
             "methods": methods,
             "failed": [{"name": name, "error": error} for name, error in self.failures.items()],
@@ -102,18 +112,19 @@ def compare(
         **settings,
     )
     with closing(trial):
-        moment = _score(excerpt, trial, advance)
+        moment, fine_shares = _score(excerpt, trial, advance)
     _warn_of_a_poor_excerpt(excerpt, trial.baseline.psnr)
 
     # The cost of a frame grows with its pixels.
     share = (
         moment.own_frames[0].width * moment.own_frames[0].height / (excerpt.info.width * excerpt.info.height)
     )
-    own_pictures, paces = {}, {}
+    own_pictures, own_sharpenings, paces = {}, {}, {}
     for name in trial.names:
         with trial.surviving(name):
-            video, paces[name] = timed(trial.start(name), moment.own_frames)
-            own_pictures[name] = video[-1]
+            upscaler = trial.start(name)
+            video, paces[name] = timed(upscaler, moment.own_frames)
+            own_pictures[name], own_sharpenings[name] = video[-1], upscaler.sharpening
             if len(paces) == 1:
                 encoding = _encoding_pace(excerpt.info, moment.own_frames, video)
     frames = excerpt.whole_file_frames
@@ -124,17 +135,26 @@ def compare(
         trial.failures,
         moment,
         own_pictures,
+        trial.sharpening,
+        own_sharpenings,
+        is_too_soft=excerpt.scale > 1 and not isinstance(excerpt.against, Path) and is_soft(fine_shares),
     )
 
 
-def _score(excerpt: Excerpt, trial: Trial, advance: Callable[[], object]) -> Moment:
-    """Score every frame. Slow metrics get the 10th, 20th, 40th and so on, and one of those is shown."""
+def _score(excerpt: Excerpt, trial: Trial, advance: Callable[[], object]) -> tuple[Moment, list[float]]:
+    """Score every frame. Slow metrics get the 10th, 20th, 40th and so on, and one of those is shown.
+
+    Returns that one, and the share of fine detail in frames all through the excerpt.
+    """
+    fine_shares = []
     recent: deque[av.VideoFrame] = deque(maxlen=_SETTLING_FRAMES)
     psnr, next_sampled = trial.baseline.psnr_per_frame, _SETTLING_FRAMES
     shown = latest = None
     for index, ((_, truth, own), pictures) in enumerate(trial.run(excerpt)):
         recent.append(cut(own, *middle(own.width, own.height, _LARGEST_OWN)))
         latest = Moment(index, truth, pictures, list(recent))
+        if index % _SOFTNESS_STRIDE == 0:
+            fine_shares.append(fine_share(luma_of(truth)))
         if index + 1 == next_sampled:
             next_sampled *= 2
             trial.apply_metrics(latest.pictures, truth)
@@ -145,7 +165,7 @@ def _score(excerpt: Excerpt, trial: Trial, advance: Callable[[], object]) -> Mom
         raise InputError(f"{excerpt.info.name} has no frames in the chosen excerpt.")
     if shown is None:
         trial.apply_metrics(latest.pictures, latest.truth)
-    return shown or latest
+    return shown or latest, fine_shares
 
 
 def _warn_of_a_poor_excerpt(excerpt: Excerpt, psnr: float) -> None:

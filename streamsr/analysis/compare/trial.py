@@ -53,6 +53,9 @@ class Upscale(Protocol):
     @property
     def lookahead(self) -> int: ...
 
+    @property
+    def sharpening(self) -> float: ...
+
     def push(self, frame: av.VideoFrame) -> list[av.VideoFrame]: ...
 
     def flush(self) -> list[av.VideoFrame]: ...
@@ -66,7 +69,7 @@ def ffmpeg_lanczos(scale: int) -> Callable[[av.VideoFrame], av.VideoFrame]:
 
 
 class _Baseline:
-    lookahead = 0
+    lookahead, sharpening = 0, 0.0
 
     def __init__(self, scale: int) -> None:
         self._upscale = ffmpeg_lanczos(scale)
@@ -79,11 +82,12 @@ class _Baseline:
 
 
 class _Stopwatch:
-    """Runs an upscaler, and keeps the seconds that each frame took."""
+    """Runs an upscaler, and keeps the seconds that each frame took and the most sharpening that one got."""
 
     def __init__(self, upscale: Upscale) -> None:
         self._upscale = upscale
         self._seconds: list[float] = []
+        self.sharpening = 0.0
 
     def take(self, frame: av.VideoFrame | None) -> list[av.VideoFrame]:
         """None ends the video."""
@@ -93,6 +97,7 @@ class _Stopwatch:
             self._seconds.append(0.0)
         if self._seconds:
             self._seconds[-1] += perf_counter() - began
+        self.sharpening = max(self.sharpening, self._upscale.sharpening)
         return results
 
     @property
@@ -157,6 +162,11 @@ class Trial:
     @property
     def baseline(self) -> Scores:
         return self._scores[BASELINE]
+
+    @property
+    def sharpening(self) -> dict[str, float]:
+        """The most that each method has given a frame, from 0 to 1."""
+        return {name: each.sharpening for name, each in self._upscalers.items()}
 
     def start(self, name: str) -> Upscale:
         """A fresh upscaler for one of `names`."""

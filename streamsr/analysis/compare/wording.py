@@ -3,9 +3,9 @@
 from pathlib import Path
 
 from streamsr.analysis.compare.comparison import Comparison
+from streamsr.analysis.degradations import name_of
+from streamsr.extension.registry import DEFAULT_METHOD
 
-# Rules of thumb, in dB: a gain below the first is hard to see, and one above the second is plain.
-_VISIBLE_GAIN, _CLEAR_GAIN = 0.3, 1.0
 _NO_VALUE = "-"
 
 
@@ -39,7 +39,8 @@ def table(comparison: Comparison) -> list[list[str]]:
         cells += [_number(result.vmaf, ".1f"), _number(result.vmaf_neg, ".1f")] if vmaf else []
         cells += [_number(result.metrics[title], "z.3f") for title in extra]
         speed = _number(result.fps, ".0f" if result.fps >= 10 else ".2g")
-        rows.append([result.name, *cells, speed, _duration(comparison.whole_file_seconds[result.name])])
+        name = f"{result.name} (default)" if result.name == DEFAULT_METHOD else result.name
+        rows.append([name, *cells, speed, _duration(comparison.whole_file_seconds[result.name])])
     return rows
 
 
@@ -47,19 +48,11 @@ def has_vmaf(comparison: Comparison) -> bool:
     return comparison.results[0].vmaf is not None
 
 
-def verdict(comparison: Comparison) -> str:
-    best = comparison.best
-    if comparison.is_too_soft:
-        return "This source is too soft for the downscale test to mean much."
-    if best.gain < _VISIBLE_GAIN:
-        return "No method is visibly closer to the original than Lanczos on this excerpt."
-    size = "a clear" if best.gain >= _CLEAR_GAIN else "a small"
-    return f"{best.name} scores best, with {size} gain of {best.gain:.2f} dB over Lanczos."
-
-
 def procedure(comparison: Comparison) -> str:
     excerpt, truth = comparison.excerpt, comparison.moment.truth
     frames = f"{comparison.frames} frame{'' if comparison.frames == 1 else 's'}"
+    if excerpt.black_frames:
+        frames += f" (besides {excerpt.black_frames} black)"
     size = f"{'the middle ' if excerpt.is_middle else ''}{truth.width}×{truth.height}"
     if isinstance(excerpt.against, Path):
         return (
@@ -67,7 +60,10 @@ def procedure(comparison: Comparison) -> str:
         )
     how = excerpt.against.description
     made = f"{frames}, {size} pixels, downscaled ×{excerpt.scale} ({how})"
-    return f"{made}, upscaled and scored against the original."
+    why = (
+        f" The degradation {name_of(excerpt.against)} was chosen to match the video's noise and compression."
+    )
+    return f"{made}, upscaled and scored against the original.{why * excerpt.is_degradation_chosen}"
 
 
 def caveat(comparison: Comparison) -> str:
@@ -75,13 +71,19 @@ def caveat(comparison: Comparison) -> str:
         return "The scores hold only if your reference lines up with the source in time and space."
     if comparison.is_too_soft:
         return (
-            "Downscaling takes next to nothing from it, so the scores are a poor proxy. Judge by the frame "
-            "at the output size, first in the report (-o FILE)."
+            "Downscaling takes next to nothing from this video, so the scores are a poor proxy. Judge by the "
+            "picture at the output size."
         )
     return (
         "Scores on downscaled video are a proxy: at its own size your video has other blur, noise and "
         "compression, and often gains less."
     )
+
+
+def clock(seconds: float) -> str:
+    """As --start takes it."""
+    minutes, hundredths = divmod(round(100 * seconds), 6000)
+    return f"{minutes}:{hundredths / 100:05.2f}"
 
 
 def _number(value: float | None, form: str) -> str:

@@ -20,6 +20,7 @@ from streamsr.analysis.demo.scene import FRAMES, HEIGHT, VIEWS, WIDTH, Scene, fo
 from streamsr.analysis.scores import Scores, luma_of
 from streamsr.atomic import new_file
 from streamsr.errors import OutputError
+from streamsr.extension.options import spec_name
 from streamsr.media.pictures import picture_of
 from streamsr.media.planes import copy_tags, planes_of
 from streamsr.pipeline.build import open_run
@@ -65,7 +66,7 @@ def run_demo(folder: Path, upscaling: Upscaling, advance: Callable[[], object] =
             )
         )
         run.execute()
-        titles = ("Lanczos", f"streamsr {upscale.running}", "Original")
+        titles = ("Lanczos", f"streamsr {spec_name(upscaling.method)}", "Original")
         backdrop = _to_frame(_sheet(WIDTH, HEIGHT + _GAP, titles[:2]))
         lanczos, baseline, ours = ffmpeg_lanczos(SCALE), Scores(), Scores()
         with (
@@ -170,7 +171,7 @@ def _close_ups(versions: Versions, titles: Sequence[str], notes: Sequence[str]) 
             top += height + _GAP
     caption = (
         f"A drawn scene in motion, downscaled to {WIDTH // SCALE}x{HEIGHT // SCALE} and upscaled again. "
-        f"Mean luma PSNR of {FRAMES} frames. Most real footage gains less."
+        f"Mean luma PSNR of {FRAMES} frames. Real footage may gain more or less."
     )
     draw.text((_GAP + 4, sheet.height - _FOOTER // 2), caption, _FAINT, font(18), "lm")
     return sheet

@@ -18,7 +18,7 @@ from streamsr.settings import Encoding, Selection, Settings, Upscaling
     Selection,
     Encoding,
     "overwrite",
-    without=("start", "duration", "crop", "video_stream"),
+    without=("start", "duration", "video_stream"),
     help={
         "overwrite": "Do finished files again.",
         "threads": "Threads that upscale, in each worker.  [default: its share of the cores]",

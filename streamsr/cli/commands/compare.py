@@ -26,13 +26,14 @@ _USUAL_METHODS = ("lanczos", "robust", "refined", "auto")
     "start",
     "duration",
     "crop",
+    "aspect",
     "deinterlace",
     "overwrite",
     without=("size", "method"),
     help={
         "scale": "How many times larger.  [default: 2, or that of --truth]",
         "duration": "Score this much video.  [default: 75 frames]",
-        "crop": "Score this part of the source.",
+        "crop": "Score this part of the source; auto leaves out black borders.",
         "overwrite": "Replace the page if it exists.",
     },
 )
@@ -49,7 +50,8 @@ def command(
         str | None,
         Option(
             metavar="NAME",
-            help="How to downscale: area, bicubic, noisy, h264, phone, dim or tape.  [default: area]",
+            help="How to downscale: area, bicubic, noisy, h264, phone, dim or tape.  "
+            "[default: the most like the source]",
         ),
     ] = None,
     truth: Annotated[
@@ -64,6 +66,7 @@ def command(
     quiet: Quiet = False,
 ) -> None:
     """Downscale a short excerpt of a video, upscale it by each method, and score it against the original."""
+    from streamsr.analysis.compare import answer
     from streamsr.analysis.compare.comparison import compare
     from streamsr.analysis.compare.excerpt import Excerpt
     from streamsr.analysis.compare.report.page import render
@@ -84,7 +87,7 @@ def command(
         raise UsageError(
             f"at --scale 1, {degrade} changes nothing. Choose --degrade noisy, h264, phone, dim or tape."
         )
-    against = truth or degradation_named(degrade or ("noisy" if upscaling.scale == 1 else "area"))
+    against = truth or (degradation_named(degrade) if degrade else None)
     with (
         closing(Excerpt(source, against, upscaling.scale, selection)) as excerpt,
         progress(source.name, excerpt.expected_frames, quiet) as advance,
@@ -92,14 +95,18 @@ def command(
         comparison = compare(excerpt, methods, advance, metrics=metric or (), **upscaling.keywords())
     if output:
         with new_file(output, overwrite=settings.overwrite, inputs=inputs) as unfinished:
-            unfinished.write_bytes(render(comparison))
-    print(json.dumps(comparison.as_json(), indent=2) if as_json else _as_text(comparison))
+            unfinished.write_bytes(render(comparison, upscaling))
+    if as_json:
+        words = {"answer": answer.verdict(comparison), "command": answer.command(comparison, upscaling)}
+        print(json.dumps(comparison.as_json() | words, indent=2))
+    else:
+        print(_as_text(comparison, upscaling))
     if output and not quiet:
         say(f"wrote {output}")
 
 
-def _as_text(comparison: "Comparison") -> str:
-    from streamsr.analysis.compare import wording
+def _as_text(comparison: "Comparison", upscaling: Upscaling) -> str:
+    from streamsr.analysis.compare import answer, wording
 
     rows = [[printable(cell) for cell in row] for row in wording.table(comparison)]
     first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
@@ -109,7 +116,10 @@ def _as_text(comparison: "Comparison") -> str:
         "",
         *table,
         "",
-        wording.verdict(comparison),
+        *filter(None, [answer.sharpening_note(comparison)]),
         wording.caveat(comparison),
+        "",
+        answer.verdict(comparison),
     ]
-    return "\n".join(printable(line).replace("×", "x") for line in lines)
+    text = "\n".join(printable(line).replace("×", "x") for line in lines)
+    return f"{text}\n\n    {printable(answer.command(comparison, upscaling))}"

@@ -30,4 +30,4 @@ def command(
     print(f"  speed    {outcome.fps:.1f} fps, {outcome.pipeline_fps:.1f} from file to file")
     print(f"  video    {printable(str(outcome.video))}")
     print(f"  picture  {printable(str(outcome.picture))}")
-    print("Most real footage gains less. Measure yours with: streamsr compare VIDEO -o report.html")
+    print("Real footage may gain more or less. Measure yours with: streamsr compare VIDEO -o report.html")

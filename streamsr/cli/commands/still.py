@@ -47,7 +47,7 @@ def command(
 
     if quiet:
         be_quiet()
-    fuse, crop = fuser_for(settings), settings.selection.crop
+    fuse, crop = fuser_for(settings), settings.selection.fixed_crop()
     fused = make_still(
         expand(sources), output, fuse, at=at, frames=frames, crop=crop, overwrite=settings.overwrite
     )

@@ -17,6 +17,7 @@ _SOURCE_HELP = (
 
 @with_settings(
     "output",
+    "container",
     "preview",
     "virtual_camera",
     "push",

@@ -5,8 +5,8 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
+from streamsr.sinks.moment import Moment
 from streamsr.sinks.preview.pictures import PictureCoder
-from streamsr.sinks.sink import Delivery
 
 # The part of one core that live coding may take from the upscaler. More makes a large preview smoother.
 _CORE_SHARE = 0.5
@@ -17,7 +17,7 @@ _LEAST_ZOOM, _MOST_REDUCED_ZOOM = 0.1, 0.75
 @dataclass(frozen=True)
 class Coded:
     serial: int
-    delivery: Delivery
+    moment: Moment
     zoom: float
     message: bytes
 
@@ -29,40 +29,40 @@ class Feed:
         self._coder = PictureCoder()
         self._thread = ThreadPoolExecutor(1, "streamsr-preview-coder")
         self._turn, self._arrival = asyncio.Lock(), asyncio.Event()
-        self._newest: Delivery | None = None
+        self._newest: Moment | None = None
         self._coded: Coded | None = None
-        self._serial = 0
+        self.serial = 0
         self._rested = 0.0
 
-    def offer(self, delivery: Delivery) -> None:
-        self._serial, self._newest = self._serial + 1, delivery
+    def offer(self, moment: Moment) -> None:
+        self.serial, self._newest = self.serial + 1, moment
         self._arrival.set()
         self._arrival.clear()
 
     async def newer_than(self, serial: int, zoom: float) -> Coded:
         """A frame with all the pixels that a tab can show at this zoom."""
         zoom = max(zoom, _LEAST_ZOOM) if zoom < _MOST_REDUCED_ZOOM else 1
-        while self._serial <= serial:
+        while self.serial <= serial:
             await self._arrival.wait()
-        wanted = self._serial
+        wanted = self.serial
         async with self._turn:
             if self._coded is None or self._coded.serial < wanted or self._coded.zoom < zoom:
                 await asyncio.sleep(self._rested - time.monotonic())
-                serial, delivery, started = self._serial, self._newest, time.monotonic()
-                assert delivery is not None
-                message = await self._code(serial, delivery, exact=False, zoom=zoom)
-                self._coded = Coded(serial, delivery, zoom, message)
+                serial, moment, started = self.serial, self._newest, time.monotonic()
+                assert moment is not None
+                message = await self._code(serial, moment, exact=False, zoom=zoom)
+                self._coded = Coded(serial, moment, zoom, message)
                 self._rested = started + (time.monotonic() - started) / _CORE_SHARE
             return self._coded
 
-    async def exactly(self, coded: Coded) -> bytes:
+    async def exactly(self, serial: int | None, moment: Moment) -> bytes:
         async with self._turn:
-            return await self._code(coded.serial, coded.delivery, exact=True)
+            return await self._code(serial, moment, exact=True)
 
     def close(self) -> None:
         self._thread.shutdown(wait=False, cancel_futures=True)
 
-    async def _code(self, serial: int, delivery: Delivery, *, exact: bool, zoom: float = 1) -> bytes:
+    async def _code(self, serial: int | None, moment: Moment, *, exact: bool, zoom: float = 1) -> bytes:
         return await asyncio.wrap_future(
-            self._thread.submit(self._coder.message, serial, delivery, exact=exact, zoom=zoom)
+            self._thread.submit(self._coder.message, serial, moment, exact=exact, zoom=zoom)
         )

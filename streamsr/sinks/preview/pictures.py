@@ -8,7 +8,7 @@ import av
 from av.video.reformatter import Interpolation
 
 from streamsr.sinks.bgr import BgrConverter, SharedFrameReformatter, encode_jpeg, encode_png
-from streamsr.sinks.sink import Delivery
+from streamsr.sinks.moment import Moment
 
 # High enough that the coding error stays far below the difference on show.
 _JPEG_QUALITY = 97
@@ -22,12 +22,12 @@ class PictureCoder:
         self._resizers = SharedFrameReformatter(), SharedFrameReformatter()
         self._to_bgr = BgrConverter()
 
-    def message(self, serial: int, delivery: Delivery, *, exact: bool, zoom: float = 1) -> bytes:
+    def message(self, serial: int | None, moment: Moment, *, exact: bool, zoom: float = 1) -> bytes:
         """The length of a JSON header, the header, our picture, then Lanczos's if there is one.
 
         They are PNGs if `exact`, and otherwise JPEGs. A `zoom` below 1 reduces them by that factor.
         """
-        frame, original = delivery.frame, delivery.original
+        frame, original = moment.delivery.frame, moment.delivery.original
         # Even sizes keep FFmpeg's conversion to BGR on its fast path.
         width, height = (min(side, 2 * math.ceil(side * zoom / 2)) for side in (frame.width, frame.height))
 
@@ -40,11 +40,13 @@ class PictureCoder:
         pictures = list(map(code, [frame] if original is frame else [frame, original], self._resizers))
         header = {
             "serial": serial,
-            "index": delivery.index,
+            "index": moment.delivery.index,
+            "time": moment.time,
             "exact": exact,
             "size": [frame.width, frame.height],
             "original": [original.width, original.height],
             "lengths": [len(picture) for picture in pictures],
+            **moment.made,
         }
         text = json.dumps(header).encode()
         return b"".join([struct.pack(">I", len(text)), text, *pictures])

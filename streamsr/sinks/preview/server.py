@@ -7,19 +7,24 @@ import socket
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections import deque
+from collections.abc import Callable, Mapping
 from concurrent.futures import Future
+from contextlib import suppress
 from fractions import Fraction
 from importlib import import_module
 from importlib.resources import files
 
+import av
 from aiohttp import web
 from aiohttp.typedefs import Handler
 
 from streamsr.net.endpoints import Address
+from streamsr.sinks.moment import Moment
 from streamsr.sinks.preview.access import Gate, listen
 from streamsr.sinks.preview.feed import Feed
-from streamsr.sinks.preview.tab import Run, Tab
+from streamsr.sinks.preview.run import Run, Timeline, Tuning
+from streamsr.sinks.preview.tab import Tab
 from streamsr.sinks.sink import Delivery
 
 logger = logging.getLogger(__name__)
@@ -38,13 +43,14 @@ _HEADERS = {
 _MAX_REQUEST_BYTES = 4096
 # How long closing waits for a tab, which may be stalled.
 _GOODBYE_SECONDS = 0.1
+# A live frame's history is kept in memory, up to so many frames and pixels.
+_HISTORY_FRAMES, _HISTORY_PIXELS = 150, 40_000_000
 
 
 class Preview:
     """Serves the page at `url`. `address` is HOST:PORT, by default on loopback.
 
-    `status` is called twice a second for each tab. `switch` is called with one of `methods`, on another
-    thread, and `adjust` likewise with the sliders' values by name. Both may refuse with a StreamSRError.
+    `status` and `look` are called twice a second for each tab. `Run` says what the rest are.
     """
 
     def __init__(
@@ -53,9 +59,10 @@ class Preview:
         *,
         title: str,
         status: Callable[[], Mapping[str, object]],
-        methods: Sequence[str] = (),
-        switch: Callable[[str], None] | None = None,
-        adjust: Callable[[Mapping[str, object]], None] | None = None,
+        look: Callable[[bool], Mapping[str, object] | None] = lambda is_paused: None,
+        tuning: Tuning | None = None,
+        timeline: Timeline | None = None,
+        start: float = 0.0,
         open_browser: bool = True,
         pixel_aspect: Fraction = Fraction(1),
     ) -> None:
@@ -64,10 +71,20 @@ class Preview:
         bound = Address(*listener.getsockname()[:2])
         self._gate = Gate(bound)
         self.url = self._gate.url
-        self._run = Run(title, pixel_aspect, status, methods, switch, adjust)
+        self._run = Run(
+            title=title,
+            pixel_aspect=pixel_aspect,
+            status=status,
+            look=look,
+            tuning=tuning,
+            timeline=timeline,
+            start=start,
+        )
+        self._earlier: deque[av.VideoFrame] = deque(maxlen=_HISTORY_FRAMES)
+        self._is_complete = False
         self._feed = Feed()
         self._loop, self._stop = asyncio.new_event_loop(), asyncio.Event()
-        self._tabs: set[asyncio.Transport] = set()
+        self._tabs: dict[Tab, asyncio.Transport] = {}
         started: Future[None] = Future()
         self._thread = threading.Thread(
             target=self._work, args=(listener, started), name="streamsr-preview", daemon=True
@@ -79,9 +96,16 @@ class Preview:
             _open_in_browser(self.url)
 
     def write(self, delivery: Delivery) -> None:
-        self._loop.call_soon_threadsafe(self._feed.offer, delivery)
+        original, timeline = delivery.original, self._run.timeline
+        moment = Moment(delivery, timeline.time_of(original) if timeline else None, tuple(self._earlier))
+        self._loop.call_soon_threadsafe(self._feed.offer, moment)
+        if self._run.tuning and not timeline:
+            self._earlier.append(original)
+            if len(self._earlier) * original.width * original.height > _HISTORY_PIXELS:
+                self._earlier.popleft()
 
     def close(self, complete: bool) -> None:
+        self._is_complete = complete
         self._loop.call_soon_threadsafe(self._stop.set)
         self._thread.join()
 
@@ -116,7 +140,10 @@ class Preview:
         await web.SockSite(runner, listener).start()
         started.set_result(None)
         await self._stop.wait()
-        for transport in self._tabs:
+        goodbyes = asyncio.gather(*(tab.say_goodbye(self._is_complete) for tab in self._tabs))
+        with suppress(TimeoutError):
+            await asyncio.wait_for(goodbyes, _GOODBYE_SECONDS)
+        for transport in self._tabs.values():
             transport.abort()
         await runner.cleanup()
         others = asyncio.all_tasks() - {asyncio.current_task()}
@@ -129,11 +156,12 @@ class Preview:
         connection = web.WebSocketResponse(compress=False, max_msg_size=_MAX_REQUEST_BYTES)
         await connection.prepare(request)
         if (transport := request.transport) is not None:
-            self._tabs.add(transport)
+            tab = Tab(connection, self._feed, self._run)
+            self._tabs[tab] = transport
             try:
-                await Tab(connection, self._feed, self._run).serve()
+                await tab.serve()
             finally:
-                self._tabs.discard(transport)
+                del self._tabs[tab]
         return connection
 
 

@@ -1,66 +1,67 @@
 """One browser tab's WebSocket.
 
 The tab asks for each frame when it has drawn the last, so a stalled tab is sent none and costs nothing.
-It sends {"next": true}, with the "zoom" at which it draws; {"exact": SERIAL} for a frame again without
-loss; {"method": NAME}; or a slider's {"sharpen": VALUE} or {"denoise": VALUE}.
+It sends {"next": true}, with the "zoom" at which it draws, and {"exact": SERIAL} for a frame again without
+loss. Its commands are {"pause": SERIAL}, {"resume": true}, {"seek": SECONDS}, {"step": FRAMES}, and a new
+"method", "quality", "sharpen" or "denoise". Each status says how many commands it takes into account.
 """
 
 import asyncio
 import json
 import logging
-import threading
 from collections import deque
-from collections.abc import Awaitable, Callable, Mapping, Sequence
-from concurrent.futures import Future
+from collections.abc import Awaitable, Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from fractions import Fraction
-from typing import Any, TypeVar
+from typing import Any
 
 from aiohttp import WSMsgType, web
 
 from streamsr.errors import StreamSRError, UsageError
 from streamsr.sinks.preview.feed import Coded, Feed
+from streamsr.sinks.preview.pause import Pause
+from streamsr.sinks.preview.run import Run, in_background
 
 logger = logging.getLogger(__name__)
 
-T = TypeVar("T")
-
 _STATUS_SECONDS = 0.5
-_SLIDERS = ("sharpen", "denoise")
-
-
-@dataclass(frozen=True)
-class Run:
-    """What the page may know of the run, and do to it."""
-
-    title: str
-    pixel_aspect: Fraction
-    status: Callable[[], Mapping[str, object]]
-    methods: Sequence[str]
-    switch: Callable[[str], None] | None
-    adjust: Callable[[Mapping[str, object]], None] | None
+_LOOK = ("method", "quality", "sharpen", "denoise")
+_LATEST_SEEK, _LONGEST_STEP = 10**7, 1000
 
 
 class Tab:
     def __init__(self, socket: web.WebSocketResponse, feed: Feed, run: Run) -> None:
         self._socket, self._feed, self._run = socket, feed, run
-        self._wants_frame, self._wants_method = asyncio.Event(), asyncio.Event()
-        self._sliders: dict[str, object] = {}  # The newest values, until they are applied.
-        self._has_sliders = asyncio.Event()
-        self._method, self._zoom = "", 1.0
+        self._wants_frame, self._wants_look = asyncio.Event(), asyncio.Event()
+        self._zoom, self._serial, self._commands = 1.0, 0, 0
         # The frame on show, and the one that may be on its way.
         self._sent: deque[Coded] = deque(maxlen=2)
+        self._pause: Pause | None = None
+        self._tasks: set[asyncio.Task[None]] = set()
+        self._holding: asyncio.Task[None] | None = None
+        self._has_left = asyncio.Event()
 
     async def serve(self) -> None:
         """Until the tab leaves."""
-        jobs = (self._report, self._show, self._listen, self._switch, self._adjust)
-        tasks = [asyncio.create_task(self._guard(job)) for job in jobs]
+        for job in (self._report, self._show, self._listen, self._apply):
+            self._start(job)
         try:
-            await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
+            await self._has_left.wait()
         finally:
-            for task in tasks:
+            self._resume()
+            for task in self._tasks:
                 task.cancel()
+
+    async def say_goodbye(self, complete: bool) -> None:
+        """The tab answers by leaving."""
+        with suppress(ConnectionError):
+            await self._socket.send_json({"ended": {"complete": complete}})
+            await self._has_left.wait()
+
+    def _start(self, job: Callable[[], Awaitable[None]]) -> asyncio.Task[None]:
+        task = asyncio.create_task(self._guard(job))
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+        return task
 
     async def _guard(self, job: Callable[[], Awaitable[None]]) -> None:
         # The preview is only a viewer: its trouble must not end a recording.
@@ -70,21 +71,38 @@ class Tab:
             pass
         except Exception as error:
             logger.warning("the preview dropped a tab: %s: %s", type(error).__name__, error)
+        self._has_left.set()
 
     async def _report(self) -> None:
         run = self._run
-        methods = list(run.methods) if run.switch else []
-        hello = {"title": run.title, "pixel_aspect": float(run.pixel_aspect), "methods": methods}
-        await self._socket.send_json({"hello": hello | {"adjustable": run.adjust is not None}})
+        hello: dict[str, object] = {
+            "title": run.title,
+            "pixel_aspect": float(run.pixel_aspect),
+            "methods": list(run.tuning.methods) if run.tuning else [],
+            "adjustable": run.tuning is not None,
+        }
+        if run.timeline:
+            info = run.timeline.info
+            hello["timeline"] = {"start": run.start, "seconds": info.seconds, "rate": float(info.rate)}
+        await self._socket.send_json({"hello": hello})
         while True:
-            await self._socket.send_json({"status": dict(run.status())})
+            await self._send_status()
             await asyncio.sleep(_STATUS_SECONDS)
+
+    async def _send_status(self) -> None:
+        run, pause = self._run, self._pause
+        if pause:
+            pause.follow_look()  # Another tab may have changed it.
+        is_pending = (pause and pause.is_pending) or (run.tuning and run.tuning.is_pending)
+        own = {"look": run.look(pause is not None), "pending": bool(is_pending), "commands": self._commands}
+        await self._socket.send_json({"status": {**run.status(), **own}})
 
     async def _show(self) -> None:
         while True:
             await self._wants_frame.wait()
             self._wants_frame.clear()
-            coded = await self._feed.newer_than(self._sent[-1].serial if self._sent else 0, self._zoom)
+            coded = await self._feed.newer_than(self._serial, self._zoom)
+            self._serial = max(self._serial, coded.serial)
             self._sent.append(coded)
             await self._socket.send_bytes(coded.message)
 
@@ -95,63 +113,68 @@ class Tab:
                 with suppress(ValueError, RecursionError):
                     request = json.loads(message.data)
             match request:
-                case {"next": True, "zoom": float(zoom)}:
-                    self._zoom = zoom
-                    self._wants_frame.set()
                 case {"next": True}:
-                    self._zoom = 1.0
+                    zoom = request.get("zoom")
+                    self._zoom = zoom if isinstance(zoom, float) else 1.0
                     self._wants_frame.set()
                 case {"exact": int(serial)}:
                     await self._send_exactly(serial)
-                case {"method": str(name)}:
-                    self._method = name
-                    self._wants_method.set()
-                case {"sharpen": _} | {"denoise": _}:
-                    self._sliders |= {name: request[name] for name in _SLIDERS if name in request}
-                    self._has_sliders.set()
+                case dict():
+                    try:
+                        await self._obey(request)
+                    except StreamSRError as error:
+                        await self._socket.send_json({"refusal": str(error)})
+                    self._commands += 1
+                    await self._send_status()
+
+    async def _obey(self, command: Mapping[str, object]) -> None:
+        match command:
+            case {"pause": int(serial)} if not self._pause and (coded := self._find(serial)):
+                self._pause = Pause(self._run, coded.moment)
+                await self._send_exactly(serial)
+                self._holding = self._start(self._hold)
+            case {"resume": True}:
+                self._resume()
+            case {"seek": int(time) | float(time)} if self._pause and 0 <= time < _LATEST_SEEK:
+                self._pause.seek(time)
+            case {"step": int(frames)} if self._pause and abs(frames) <= _LONGEST_STEP:
+                self._pause.step(frames)
+            case _ if changes := {name: command[name] for name in _LOOK if name in command}:
+                if self._run.tuning is None:
+                    raise UsageError("only a live run can be adjusted.")
+                self._run.tuning.choose(changes)
+                self._wants_look.set()
+
+    def _find(self, serial: int) -> Coded | None:
+        return next((sent for sent in self._sent if sent.serial == serial), None)
 
     async def _send_exactly(self, serial: int) -> None:
-        coded = next((sent for sent in self._sent if sent.serial == serial), None)
-        if coded is not None:
-            await self._socket.send_bytes(await self._feed.exactly(coded))
+        if coded := self._find(serial):
+            await self._socket.send_bytes(await self._feed.exactly(serial, coded.moment))
 
-    async def _switch(self) -> None:
-        while True:
-            await self._wants_method.wait()
-            self._wants_method.clear()
+    async def _hold(self) -> None:
+        while pause := self._pause:
             try:
-                # Names only: an option could make a method read a file of the page's choosing.
-                if self._run.switch is None or self._method not in self._run.methods:
-                    raise UsageError("that method is not on offer.")
-                await asyncio.wrap_future(_in_background(self._run.switch, self._method))
+                async for moment in pause.renderings():
+                    await self._socket.send_bytes(await self._feed.exactly(None, moment))
             except StreamSRError as error:
                 await self._socket.send_json({"refusal": str(error)})
+            await self._send_status()
 
-    async def _adjust(self) -> None:
-        while True:
-            await self._has_sliders.wait()
-            self._has_sliders.clear()
-            values, self._sliders = self._sliders, {}
+    def _resume(self) -> None:
+        if self._holding:
+            self._holding.cancel()
+        if self._pause:
+            self._pause.end()
+            if self._run.timeline:  # What was played before the pause is from another place.
+                self._serial = self._feed.serial
+        self._pause = self._holding = None
+
+    async def _apply(self) -> None:
+        while await self._wants_look.wait() and (tuning := self._run.tuning):
+            self._wants_look.clear()
             try:
-                if self._run.adjust is None:
-                    raise UsageError("only a live run can be adjusted.")
-                await asyncio.wrap_future(_in_background(self._run.adjust, values))
+                await in_background(tuning.apply)
             except StreamSRError as error:
                 await self._socket.send_json({"refusal": str(error)})
-            await self._socket.send_json({"adjusted": dict(self._run.status())})
-
-
-def _in_background(change: Callable[[T], None], wanted: T) -> Future[None]:
-    """Not in an executor, whose threads would hold up Ctrl-C while a method compiles."""
-    done: Future[None] = Future()
-    done.set_running_or_notify_cancel()
-
-    def work() -> None:
-        try:
-            change(wanted)
-            done.set_result(None)
-        except Exception as error:
-            done.set_exception(error)
-
-    threading.Thread(target=work, name="streamsr-switch", daemon=True).start()
-    return done
+            await self._send_status()

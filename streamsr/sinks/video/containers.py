@@ -38,6 +38,13 @@ _MP4 = Container(
     copied_subtitles=("mov_text", "dvd_subtitle"),
     subtitles="mov_text",
 )
+MATROSKA = Container(
+    "Matroska",
+    "matroska",
+    audio="flac",
+    copied_subtitles=("subrip", "ass", "webvtt", "dv[db]_subtitle", "hdmv_*"),
+    subtitles="subrip",
+)
 _BY_SUFFIX = {
     ".mp4": _MP4,
     ".m4v": _MP4,
@@ -48,13 +55,7 @@ _BY_SUFFIX = {
         copied_subtitles=("mov_text",),
         subtitles="mov_text",
     ),
-    ".mkv": Container(
-        "Matroska",
-        "matroska",
-        audio="flac",
-        copied_subtitles=("subrip", "ass", "webvtt", "dv[db]_subtitle", "hdmv_*"),
-        subtitles="subrip",
-    ),
+    ".mkv": MATROSKA,
     ".webm": Container(
         "WebM",
         "webm",

@@ -1,4 +1,4 @@
-"""Writes the sample aspect ratio into a finished Matroska file.
+"""Writes the sample aspect ratio into a finished Matroska header.
 
 FFmpeg takes it from a field that PyAV cannot set, and VP9 has no place for it in the stream itself.
 So the video's title is padded to reserve room in the header, and that room is then used for the display size.
@@ -17,24 +17,28 @@ _HEADER_BYTES = 1 << 20
 
 
 def write_pixel_aspect(path: Path, aspect: Fraction) -> None:
-    """The first track must be the video, with TITLE_PADDING after its title, and have no checksum."""
     with path.open("rb+") as file:
-        header = file.read(_HEADER_BYTES)
-        start, end = 0, len(header)
-        for wanted in (_SEGMENT, _TRACKS, _TRACK):
-            start, end = next((a, b) for key, a, b in _elements(header, start, end) if key == wanted)
-        track = b""
-        for key, first, last in _elements(header, start, end):
-            body = header[first:last]
-            if key == _NAME:
-                body = body.removesuffix(TITLE_PADDING.encode())
-            if key == _VIDEO:
-                body = _with_display_size(body, aspect)
-            if body or key != _NAME:
-                track += _element(key, body)
-        file.seek(start)
-        spare = end - start - len(track)
-        file.write(track + _VOID + (0x4000 | spare - 3).to_bytes(2) + bytes(spare - 3))
+        header = with_pixel_aspect(file.read(_HEADER_BYTES), aspect)
+        file.seek(0)
+        file.write(header)
+
+
+def with_pixel_aspect(header: bytes, aspect: Fraction) -> bytes:
+    """The first track must be the video, with TITLE_PADDING after its title, and have no checksum."""
+    start, end = 0, len(header)
+    for wanted in (_SEGMENT, _TRACKS, _TRACK):
+        start, end = next((a, b) for key, a, b in _elements(header, start, end) if key == wanted)
+    track = b""
+    for key, first, last in _elements(header, start, end):
+        body = header[first:last]
+        if key == _NAME:
+            body = body.removesuffix(TITLE_PADDING.encode())
+        if key == _VIDEO:
+            body = _with_display_size(body, aspect)
+        if body or key != _NAME:
+            track += _element(key, body)
+    spare = end - start - len(track)
+    return header[:start] + track + _VOID + (0x4000 | spare - 3).to_bytes(2) + bytes(spare - 3) + header[end:]
 
 
 def _with_display_size(video: bytes, aspect: Fraction) -> bytes:

@@ -1,10 +1,11 @@
-"""Puts ready video packets into a file, together with the passthrough streams."""
+"""Puts ready video packets into a file or a pipe, together with the passthrough streams."""
 
 import logging
 from fractions import Fraction
 from pathlib import Path
 
 import av
+from av.container import OutputContainer
 from av.stream import Stream
 
 from streamsr.media.passthrough import PassthroughStreams
@@ -12,6 +13,7 @@ from streamsr.sinks.video.containers import Container
 from streamsr.sinks.video.live_audio import LiveAudioTrack
 from streamsr.sinks.video.matroska_aspect import TITLE_PADDING, write_pixel_aspect
 from streamsr.sinks.video.passthrough import PassthroughWriter
+from streamsr.sinks.video.pipe_writer import PipeWriter
 
 log = logging.getLogger(__name__)
 
@@ -25,9 +27,10 @@ class Muxer:
     The video's times count from the start of the passthrough.
     """
 
-    def __init__(self, path: Path, kind: Container, *, recording: bool = False) -> None:
-        self._path, self._kind, self._recording = path, kind, recording
-        self.container = av.open(f"file:{path.absolute()}", "w", format=kind.format)
+    def __init__(self, target: Path | PipeWriter, kind: Container, *, recording: bool = False) -> None:
+        self._target, self._kind, self._recording = target, kind, recording
+        file = f"file:{target.absolute()}" if isinstance(target, Path) else target
+        self.container: OutputContainer = av.open(file, "w", format=kind.format)
         self._carried: PassthroughWriter | None = None
         self._live_audio: LiveAudioTrack | None = None
         self._last_dts: dict[int, int] = {}
@@ -43,7 +46,8 @@ class Muxer:
                 passthrough, self.container, video, self._kind, recording=self._recording
             )
         options = self.container.container_options
-        if self._recording:
+        # Otherwise seconds of video would wait in memory for the next subtitle.
+        if self._recording or isinstance(self._target, PipeWriter):
             options |= {"flush_packets": "1", "max_interleave_delta": str(1000 * _FRAGMENT)}
         if self._kind.is_mp4:
             options["movflags"] = "+delay_moov+default_base_moof" if self._recording else "+faststart"
@@ -56,6 +60,8 @@ class Muxer:
         if self._kind.is_matroska and pixel_aspect != 1:
             self._pixel_aspect, options["write_crc32"] = pixel_aspect, "0"
             video.metadata["title"] = video.metadata.get("title", "") + TITLE_PADDING
+            if isinstance(self._target, PipeWriter):
+                self._target.pixel_aspect = pixel_aspect
 
     def add_live_audio(self, track: LiveAudioTrack) -> None:
         """In place of a passthrough. The track is one of `container`."""
@@ -84,8 +90,8 @@ class Muxer:
             self.container.close()
         if self._refused:
             log.warning("left out %d damaged packets of audio or subtitles.", self._refused)
-        if self._pixel_aspect != 1 and self._video_end is not None:
-            write_pixel_aspect(self._path, self._pixel_aspect)
+        if self._pixel_aspect != 1 and self._video_end is not None and isinstance(self._target, Path):
+            write_pixel_aspect(self._target, self._pixel_aspect)
 
     def audit(self, *, keeps_every_frame: bool) -> None:
         """After closing a whole file."""

@@ -37,7 +37,7 @@ def describe_choice(container: InputContainer, video: Stream, programmes: Sequen
         return change if own.changes_codec else None
     videos = (stream for stream in container.streams.video if not is_cover(stream))
     others = [
-        f"--stream {number} takes {programme.title}"
+        f"--video-stream {number} takes {programme.title}"
         for number, stream in enumerate(videos)
         if (programme := _programme_of(stream, programmes)) and programme is not own
     ]

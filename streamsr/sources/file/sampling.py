@@ -1,4 +1,4 @@
-"""Runs of frames from a video, by which its scan is judged."""
+"""Runs of frames from a video, by which its scan and its borders are judged."""
 
 from collections.abc import Iterator
 from contextlib import suppress
@@ -38,13 +38,15 @@ def samples_of(
         return Samples(runs=opening.runs)
 
     def runs() -> Iterator[Iterator[av.VideoFrame]]:
-        for run in _sample_file(given, selection.stream):
+        for run in sample_file(given, selection.stream):
             yield at_rate(run, selection.input_rate) if selection.input_rate else run
 
     return Samples(runs=runs, span_the_video=True)
 
 
-def _sample_file(given: Input, number: int | None) -> Iterator[Iterator[av.VideoFrame]]:
+def sample_file(
+    given: Input, number: int | None, most: int = _MOST_SAMPLES
+) -> Iterator[Iterator[av.VideoFrame]]:
     """The opening of a file, and then runs from all over it, which are the same on every call."""
     with given.open() as container:
         stream = choose_video(container, number=number, name=given.name)
@@ -52,9 +54,9 @@ def _sample_file(given: Input, number: int | None) -> Iterator[Iterator[av.Video
         yield _decoded(container, stream, begun)
         duration, flags = container.duration or 0, container.format.flags
         by_bytes = bool(flags & _UNSURE_CLOCK and not flags & cast(int, Flags.no_byte_seek.value))
-        count = min(round(duration / av.time_base / _SPACING), _MOST_SAMPLES)
+        count = min(round(duration / av.time_base / _SPACING), most)
         if by_bytes and not duration:
-            count = _MOST_SAMPLES
+            count = most
         for place in range(1, count):
             try:
                 if by_bytes:

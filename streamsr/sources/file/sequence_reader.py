@@ -27,6 +27,7 @@ _SUFFIXES = {
     ".tiff",
     ".webp",
 }
+_DVD_FILE = re.compile(r"(VIDEO_TS|VTS_\d\d_\d)\.(IFO|VOB)", re.IGNORECASE)
 
 
 class SequenceReader:
@@ -44,9 +45,15 @@ class SequenceReader:
         if selection.stream:
             raise UsageError(f"{name} is an image sequence, so it has no video stream {selection.stream}.")
         try:
-            found = [p for p in folder.iterdir() if is_picture(p)]
+            entries = list(folder.iterdir())
+            found = [p for p in entries if is_picture(p)]
         except OSError as error:
             raise InputError(f"cannot read {name}: {error.strerror}.") from error
+        if any(p.name.upper() == "VIDEO_TS" or _DVD_FILE.fullmatch(p.name) for p in entries):
+            raise InputError(
+                f"{name} is a DVD, whose titles are spread over several files. Copy the title into one file, "
+                "as MakeMKV does, and upscale that. To try a part, name a file such as VTS_01_1.VOB."
+            )
         self._paths = sorted(found, key=_natural_order)
         if not self._paths:
             raise InputError(f"{name} is a folder with no pictures in it.")

@@ -4,7 +4,7 @@ import logging
 import threading
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from dataclasses import replace
 from fractions import Fraction
 from itertools import chain, islice
@@ -17,13 +17,15 @@ from streamsr.media.audio import AudioReader
 from streamsr.media.passthrough import PassthroughStreams, VideoRead
 from streamsr.media.planes import working_layout
 from streamsr.settings import Selection
+from streamsr.settings.quantities import Crop
 from streamsr.sources.file.audio import open_file_audio
+from streamsr.sources.file.borders import without_borders
 from streamsr.sources.file.frame_rate import timed_error
 from streamsr.sources.file.inputs import Input
 from streamsr.sources.file.opening import undecodable
 from streamsr.sources.file.picture_header import read_header
 from streamsr.sources.file.reader import Reader
-from streamsr.sources.file.sampling import Opening, samples_of
+from streamsr.sources.file.sampling import Opening, sample_file, samples_of
 from streamsr.sources.file.sequence_reader import SequenceReader
 from streamsr.sources.file.video_reader import VideoReader
 from streamsr.sources.normalize import Normalizer
@@ -35,6 +37,8 @@ log = logging.getLogger(__name__)
 _ROUNDING = Fraction(1, 2000)
 # Seconds. If the first frame comes later than this after the start, the one then on screen is kept too.
 _NOTICEABLE_WAIT = Fraction(1, 10)
+# Borders are judged in this many places of a long file. A short one is read through.
+_BORDER_SAMPLES, _SHORT_FILE_FRAMES = 100, 1500
 
 
 class FileSource:
@@ -50,6 +54,10 @@ class FileSource:
         self._delivered: int | None = 0  # Frames since the start. None after a seek past it.
         with ExitStack() as opened:
             opened.callback(given.close)
+            borders = None
+            if selection.crop == "auto" and given.can_reopen:
+                crop, borders = _judge_borders(given, selection)
+                selection = replace(selection, crop=crop)
             reader = self._reader = _open_reader(given, selection)
             opened.callback(lambda: self._reader.close())
             if reader.picture and not reader.picture.is_animated:
@@ -89,6 +97,8 @@ class FileSource:
                 info,
                 picture=reader.picture,
                 frames=count,
+                seconds=_selected_seconds(reader, selection),
+                borders=borders,
                 rate_is_guessed=bool(second),
                 programme=reader.programme,
             )
@@ -126,6 +136,19 @@ class FileSource:
                 self._restart(time)
         if self._is_closed:
             self.close()
+
+    def spread_frames(self) -> Iterator[av.VideoFrame]:
+        """Frames from all over the file, which are the same on every call. Their times mean nothing."""
+        count = self.info.frames or _SHORT_FILE_FRAMES
+        if count <= _SHORT_FILE_FRAMES or self.info.picture:
+            yield from islice(self.frames(warn_of_damage=False), 0, None, max(count // _BORDER_SAMPLES, 1))
+        elif self._reader.stream is None:
+            for place in range(_BORDER_SAMPLES):
+                self.seek(self.start + count * place // _BORDER_SAMPLES / self.info.rate)
+                yield from islice(self.frames(warn_of_damage=False), 1)
+        else:
+            runs = sample_file(self._input, self._selection.stream, _BORDER_SAMPLES)
+            yield from self._normalizer.normalize(frame for run in runs for frame in islice(run, 1))
 
     def report_damage(self, damaged: int) -> None:
         if self._is_closed or self._is_interrupted:
@@ -241,6 +264,17 @@ def _open_reader(given: Input, selection: Selection) -> Reader:
     return VideoReader(given, selection)
 
 
+def _judge_borders(given: Input, selection: Selection) -> tuple[Crop | None, str]:
+    """The crop, and a sentence about it. The whole file is judged, so that all its parts get the same."""
+    whole = replace(selection, start=None, duration=None, crop=None, deinterlace="off", field_order="auto")
+    with closing(FileSource(replace(given, close=lambda: None), whole)) as source:
+        width, height = source.info.width, source.info.height
+        crop = without_borders(source.spread_frames(), width, height)
+    if crop == (width, height, 0, 0):
+        return None, "has no black borders that are certain, so nothing is cropped."
+    return crop, f"has black borders, so its {width}x{height} is cropped as by --crop {crop}."
+
+
 def _opening_time(start: Fraction, first_frame: Fraction, selection: Selection) -> Fraction:
     """The result should open on a frame, not on a moment of nothing."""
     if not selection.start:
@@ -254,9 +288,13 @@ def _estimate_frames(
     whole, rate = reader.duration, float(nominal_rate)
     if whole and reader.count and nominal_rate == stored_rate:
         rate = reader.count / whole  # The mean, which is right for a variable frame rate too.
-    lengths = (whole and whole - (selection.start or 0), selection.duration)
-    seconds = min((length for length in lengths if length), default=None)
+    seconds = _selected_seconds(reader, selection)
     return max(1, round(seconds * rate)) if seconds else None
+
+
+def _selected_seconds(reader: Reader, selection: Selection) -> float | None:
+    lengths = (reader.duration and reader.duration - (selection.start or 0), selection.duration)
+    return min((length for length in lengths if length), default=None)
 
 
 def _exact(seconds: float) -> Fraction:

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from scipy import ndimage
 
-from streamsr.analysis.compare import wording
+from streamsr.analysis.compare import answer, wording
 from streamsr.analysis.compare.comparison import compare
 from streamsr.analysis.compare.excerpt import Excerpt
 from streamsr.analysis.degradations import DEGRADATIONS
@@ -164,7 +164,7 @@ def test_a_soft_source_is_named_as_such_even_under_noise(blur, noise, is_soft, t
     luma = ndimage.gaussian_filter(sharp, blur) + np.random.default_rng(0).normal(0, noise, sharp.shape)
     comparison = compared(write_clip(tmp_path / "in.mkv", [luma]), methods=["lanczos"])
     assert comparison.as_json()["too_soft"] is is_soft
-    assert ("too soft" in wording.verdict(comparison)) == is_soft
+    assert ("too soft" in answer.verdict(comparison)) == is_soft
 
 
 @pytest.mark.skipif("libvmaf" not in av.filter.filters_available, reason="this PyAV has no libvmaf")

@@ -8,6 +8,11 @@ from PIL import Image
 from playwright.sync_api import expect as _expect
 
 from streamsr.errors import UsageError
+from streamsr.media.source_info import SourceInfo
+from streamsr.pipeline.previewing.opening import open_preview
+from streamsr.pipeline.statistics import Statistics
+from streamsr.pipeline.upscale_stage import UpscaleStage
+from streamsr.settings.groups import Upscaling, read_settings
 from streamsr.sinks.preview import Preview
 from tests.broadcast import PATIENCE, delivery, free_port, playing, wait_until, yuv_frame
 from tests.browser import browser_page
@@ -39,16 +44,9 @@ def upscaled(index):
 
 
 def preview(address="127.0.0.1:0", **options):
-    status = {"method": "auto", "running": "refined", "fps": 29.97, "dropped": 3, "frames_out": 1200}
-    status["latency_ms"] = {"p50": 12.4, "p99": 31.0}
-
-    def switch(name):
-        if name == "broken":
-            raise UsageError("<b>no</b> weights.")
-        status.update(method=name, running=name)
-
-    settings = {"title": TITLE, "methods": ["auto", "robust", "broken"], "switch": switch, **options}
-    return Preview(address, status=lambda: status, open_browser=False, **settings)
+    figures = {"fps": 29.97, "dropped": 3, "frames_out": 1200, "latency_ms": {"p50": 12.4, "p99": 31.0}}
+    defaults = {"title": TITLE, "status": lambda: figures | {"method": "auto", "running": "refined"}}
+    return Preview(address, open_browser=False, **defaults | options)
 
 
 def slowly(sink, make=upscaled):
@@ -72,12 +70,12 @@ def window():
 
 @pytest.fixture
 def page(window):
-    window.set_viewport_size({"width": 700, "height": 460})
+    window.set_viewport_size({"width": 700, "height": 520})
     yield window
     window.goto("about:blank")
 
 
-def test_it_shows_the_figures_and_switches_method_with_no_outside_asset(page):
+def test_it_shows_the_figures_with_no_outside_asset(page):
     requests = []
     page.on("request", lambda request: requests.append(request.url))
     with slowly(preview("0.0.0.0:0")) as sink:
@@ -86,12 +84,28 @@ def test_it_shows_the_figures_and_switches_method_with_no_outside_asset(page):
         expect(page.locator("#sizes")).to_have_text("32 × 24 → 64 × 48")
         expect(page.locator("dl")).to_have_text("Speed 30.0 fps Latency 12 ms p99 31 Dropped 3 of 1,203")
         expect(page.locator("#after")).to_have_text("auto → refined")
-        page.keyboard.press("m")
-        expect(page.locator("#after")).to_have_text("robust")
-        page.locator("#method").select_option("broken")
-        expect(page.get_by_role("alert")).to_have_text("<b>no</b> weights.")
-        expect(page.locator("#method")).to_have_value("robust")
         assert requests and all(url.startswith(sink.url) for url in requests)
+
+
+def test_a_method_that_fails_is_explained_and_the_menu_goes_back(page):
+    class Stage(UpscaleStage):
+        def change(self, settings):
+            if settings.method == "robust":
+                raise UsageError("<b>no</b> weights.")
+            super().change(settings)
+
+    info = SourceInfo("x", 32, 24, Fraction(25))
+    stage = Stage(Upscaling(), info, live=True)
+    settings = read_settings({"preview_address": "127.0.0.1:0", "no_browser": True})
+    with slowly(open_preview(settings, info, stage, Statistics(), live=True)) as sink:
+        page.goto(sink.url)
+        expect(page.locator("#method")).to_have_value("auto")
+        page.keyboard.press("m")
+        expect(page.locator("#command")).to_contain_text("--method refined")
+        expect(page.locator("#pending")).to_be_hidden()
+        page.locator("#method").select_option("robust")
+        expect(page.get_by_role("alert")).to_have_text("<b>no</b> weights.")
+        expect(page.locator("#method")).to_have_value("refined")
 
 
 def test_the_wipe_follows_the_mouse_and_the_keys(page):
@@ -160,8 +174,8 @@ def test_it_reconnects_and_drops_the_wipe_when_nothing_is_upscaled(page):
     with slowly(preview(address)) as sink:
         page.goto(sink.url)
         wait_for_wipe(page, 0.5)
-    expect(page.get_by_role("status")).to_have_text("Reconnecting")
-    with slowly(preview(address, title="second", switch=None, pixel_aspect=Fraction(1, 2)), delivery):
+    expect(page.get_by_role("status")).to_have_text("Finished")
+    with slowly(preview(address, title="second", pixel_aspect=Fraction(1, 2)), delivery):
         wait_for_wipe(page, 1)
         expect(page.get_by_role("status")).to_have_text("Live")
         expect(page.get_by_role("slider")).to_be_hidden()
@@ -175,7 +189,7 @@ def test_on_a_phone_the_controls_fit_and_two_fingers_zoom(page):
     with slowly(preview()) as sink:
         page.goto(sink.url)
         wait_for_wipe(page, 0.5)
-        for control in page.locator("nav button, select, dd b, #state").all():
+        for control in page.locator("nav button, dd b, #state").filter(visible=True).all():
             box = control.bounding_box()
             assert 0 <= box["x"] <= 320 - box["width"] and 0 <= box["y"] <= 568 - box["height"]
         touch = page.context.new_cdp_session(page)

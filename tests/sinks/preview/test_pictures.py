@@ -4,6 +4,7 @@ import json
 import numpy as np
 from PIL import Image
 
+from streamsr.sinks.moment import Moment
 from streamsr.sinks.preview.pictures import PictureCoder
 from tests.broadcast import delivery, yuv_frame
 from tests.footage import clip_luma, psnr, shrink
@@ -17,7 +18,7 @@ def grey(luma):
 
 
 def pictures(shown, exact):
-    message = io.BytesIO(PictureCoder().message(1, shown, exact=exact))
+    message = io.BytesIO(PictureCoder().message(1, Moment(shown), exact=exact))
     header = json.loads(message.read(int.from_bytes(message.read(4))))
     return [np.asarray(Image.open(io.BytesIO(message.read(length))))[..., 1] for length in header["lengths"]]
 

@@ -2,13 +2,18 @@ import asyncio
 import json
 import socket
 import sys
+from fractions import Fraction
 from urllib.parse import urlsplit
 
 import aiohttp
 import pytest
 
 from streamsr.errors import OutputError, UsageError
+from streamsr.media.source_info import SourceInfo
 from streamsr.net.endpoints import Address
+from streamsr.pipeline.previewing.tuner import Tuner
+from streamsr.pipeline.upscale_stage import UpscaleStage
+from streamsr.settings import Upscaling
 from streamsr.sinks.preview import Preview, access
 from streamsr.sinks.sink import Delivery
 from tests.broadcast import closing_sink, free_port, playing, wait_until
@@ -91,11 +96,8 @@ def test_a_taken_default_port_is_passed_over_but_a_chosen_one_is_an_error(monkey
 
 
 def test_the_page_may_choose_only_among_the_methods_on_offer(caplog):
-    chosen = []
-
-    def switch(name):
-        chosen.append(name)
-        raise UsageError("not today.")
+    info = SourceInfo("x", 64, 48, Fraction(25))
+    stage = UpscaleStage(Upscaling(method="lanczos"), info, live=True)
 
     async def script(session):
         async with session.ws_connect(f"{sink.url}socket") as tab:
@@ -104,11 +106,11 @@ def test_the_page_may_choose_only_among_the_methods_on_offer(caplog):
             await tab.send_json({"method": "robust:blur=file"})
             assert "not on offer" in await next_text(tab, "refusal")
             await tab.send_json({"method": "robust"})
-            assert await next_text(tab, "refusal") == "not today."
+            await asyncio.to_thread(wait_until, lambda: stage.method != "lanczos")
 
-    with closing_sink(preview(methods=["robust"], switch=switch)) as sink:
+    with closing_sink(preview(tuning=Tuner(stage, info, None))) as sink:
         visit(script)
-    assert chosen == ["robust"] and not caplog.text
+    assert stage.method == "robust" and not caplog.text
 
 
 def test_frames_are_touched_only_when_a_tab_asks(caplog):

@@ -154,6 +154,7 @@ def multiplex(tmp_path):
 def test_one_programme_is_taken_with_its_own_audio(multiplex, caplog, stream, name, pitch):
     assert_in_step(upscale(multiplex, "out.mp4", video_stream=stream), pitch=pitch)
     assert [f"only programme {name} is taken" in message for message in caplog.messages] == [True]
+    assert f"--video-stream {int(stream == 0)} takes" in caplog.text
 
 
 @posix_only

@@ -1,35 +1,43 @@
 """Lays out a comparison as one HTML page that needs no other file."""
 
 from collections.abc import Mapping, Sequence
+from importlib.metadata import version
 from importlib.resources import files
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
+import av
+import numpy as np
 from PIL import Image
 
-from streamsr.analysis.compare import wording
+from streamsr.analysis.compare import answer, wording
 from streamsr.analysis.compare.comparison import Comparison
 from streamsr.analysis.compare.report.chart import psnr_chart
 from streamsr.analysis.compare.report.markup import labelled, tag
 from streamsr.analysis.compare.trial import BASELINE
+from streamsr.analysis.degradations import name_of
 from streamsr.analysis.scores import luma_of
-from streamsr.extension.registry import DEFAULT_METHOD
 from streamsr.media.pictures import data_address, hardest_regions, picture_of
+from streamsr.media.srgb import HDR_TRANSFERS, differs_from_srgb, to_srgb
+from streamsr.settings import Upscaling
+from streamsr.settings.declaration import as_text
 
 _CROP_SIZE, _CROPS = (128, 96), 4
 _TRUTH = "Original"
 _POLICY = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; script-src 'unsafe-inline'"
+_HDR_NOTE = "This video is HDR. The pictures on this page are tone-mapped, and the upscaled video stays HDR."
 _MEANINGS = {
     "PSNR": "Closeness to the original's luma, in dB. Higher is better.",
     "Gain, Worst": "PSNR above FFmpeg's Lanczos: the mean, and the least of any frame.",
+    "Colour": "The gain in the PSNR of the two colour planes.",
     "SSIM": "Structural similarity. 1 is identical.",
     "Flicker": "How much the error changes between frames. Below 1 is steadier than Lanczos.",
     "Frames/s": "Upscaling alone, at the source's own size, on the machine that made this page.",
-    "Whole file": "A rough estimate for streamsr upscale there, with the default encoder.",
+    "Whole file": "A rough estimate of the time to upscale and encode it there, with the default encoder.",
 }
 
 
-def render(comparison: Comparison) -> bytes:
+def render(comparison: Comparison, upscaling: Upscaling) -> bytes:
     name = Path(comparison.excerpt.info.name).name
     head = tag(
         "head",
@@ -43,10 +51,12 @@ def render(comparison: Comparison) -> bytes:
         "header",
         tag("p", "streamsr compare", class_="brand"),
         tag("h1", name),
-        tag("p", wording.verdict(comparison), class_="verdict"),
+        tag("p", answer.verdict(comparison), class_="verdict"),
+        tag("pre", tag("code", answer.command(comparison, upscaling))),
         tag("p", wording.caveat(comparison), class_="caveat"),
     )
-    sections = (section(comparison) for section in (_own_size, _scores, _close_ups, _over_time))
+    sections = [section(comparison) for section in (_own_size, _scores, _close_ups, _over_time)]
+    sections.append(_settings(comparison, upscaling))
     body = tag("body", tag("main", header, *sections), tag("script", _asset("page.js")))
     page = tostring(tag("html", head, body, lang="en"), "unicode", method="html")
     return f"<!doctype html>\n{page}\n".encode(errors="backslashreplace")
@@ -60,8 +70,10 @@ def _scores(comparison: Comparison) -> Element:
     titles, *rows = wording.table(comparison)
     body = tag("tbody")
     for row, (name, *cells) in enumerate(rows):
-        body.append(tag("tr", tag("th", labelled(row, name), scope="row"), *(tag("td", c) for c in cells)))
-        if name == comparison.best.name:
+        # A phone shows each row as a card, whose cells need their own titles.
+        titled = (tag("td", cell, data_title=title) for title, cell in zip(titles[1:], cells, strict=True))
+        body.append(tag("tr", tag("th", labelled(row, name), scope="row"), *titled))
+        if comparison.results[row] is answer.winner(comparison):
             body[-1].set("class", "best")
     table = tag("table", tag("thead", tag("tr", *(tag("th", title) for title in titles))), body)
     meanings = dict(_MEANINGS)
@@ -74,6 +86,7 @@ def _scores(comparison: Comparison) -> Element:
         tag("h2", "Scores"),
         tag("p", wording.procedure(comparison)),
         tag("div", table, class_="scrolling"),
+        *([tag("p", note)] if (note := answer.sharpening_note(comparison)) else []),
         *(tag("p", f"{name} failed: {why}", class_="caveat") for name, why in comparison.failures.items()),
         tag("dl", *(tag("div", tag("dt", term), tag("dd", text)) for term, text in meanings.items())),
     )
@@ -92,36 +105,73 @@ def _over_time(comparison: Comparison) -> Element:
 
 def _close_ups(comparison: Comparison) -> Element:
     moment = comparison.moment
-    pictures = {result.name: picture_of(moment.pictures[result.name]) for result in comparison.results}
-    pictures[_TRUTH] = picture_of(moment.truth)
+    pictures = {result.name: _picture(moment.pictures[result.name]) for result in comparison.results}
+    pictures[_TRUTH] = _picture(moment.truth)
     regions = hardest_regions(luma_of(moment.pictures[BASELINE]) - luma_of(moment.truth), *_CROP_SIZE, _CROPS)
     crops = [{name: picture.crop(region) for name, picture in pictures.items()} for region in regions]
     return tag(
         "section",
         tag("h2", "Close-ups"),
-        tag("p", f"The parts of frame {moment.index + 1} where Lanczos loses most. Drag across them."),
-        *_wipes(comparison, crops, comparison.best.name, zoomed=True),
+        tag(
+            "p", f"The parts of the frame at {_time(comparison)} where Lanczos loses most. Drag across them."
+        ),
+        *_wipes(comparison, crops, comparison.subject.name, zoomed=True),
         id="close-ups",
     )
 
 
 def _own_size(comparison: Comparison) -> Element:
-    pictures = {name: picture_of(frame) for name, frame in comparison.own_pictures.items()}
-    shown = DEFAULT_METHOD if DEFAULT_METHOD in pictures else comparison.best.name
+    pictures = {name: _picture(frame) for name, frame in comparison.own_pictures.items()}
     own = comparison.moment.own_frames[-1]
-    info, number = comparison.excerpt.info, comparison.moment.index + 1
+    info = comparison.excerpt.info
     whole = max(info.width - own.width, info.height - own.height) < 2 * comparison.excerpt.scale
-    part = "Frame" if whole else f"The middle {own.width}×{own.height} pixels of frame"
+    part = "The frame" if whole else f"The middle {own.width}×{own.height} pixels of the frame"
     return tag(
         "section",
         tag("h2", "Your video at the output size"),
         tag(
             "p",
-            f"{part} {number}, upscaled ×{comparison.excerpt.scale} from its own size, as you would get it.",
+            f"{part} at {_time(comparison)}, upscaled ×{comparison.excerpt.scale} from its own size, "
+            "as you would get it.",
         ),
-        *_wipes(comparison, [pictures], shown, zoomed=False),
+        *([tag("p", _HDR_NOTE, class_="caveat")] if own.color_trc in HDR_TRANSFERS else []),
+        *_wipes(comparison, [pictures], comparison.subject.name, zoomed=False),
         id="own-size",
     )
+
+
+def _settings(comparison: Comparison, upscaling: Upscaling) -> Element:
+    excerpt, against = comparison.excerpt, comparison.excerpt.against
+    info, selection = excerpt.info, excerpt.selection
+    usual_sharpen = "auto for the default method, 0 for the others"
+    facts = {
+        "Source": f"{info.width}×{info.height}, {float(info.rate):.4g} fps",
+        "Excerpt": f"{comparison.frames} frames, from {wording.clock(selection.start or 0)}",
+        "Crop": info.crop or "none",
+        "Deinterlacing": selection.deinterlace,
+        **(
+            {"Ground truth": against.name} if isinstance(against, Path) else {"Degradation": name_of(against)}
+        ),
+        "Scale": f"×{excerpt.scale}",
+        "Quality": upscaling.quality or "balanced",
+        "Sharpen": usual_sharpen if upscaling.sharpen is None else as_text(upscaling.sharpen),
+        "Denoise": as_text(upscaling.denoise),
+        "Motion": upscaling.motion,
+        "Filters": ", ".join(upscaling.filters) or "none",
+        "Version": f"streamsr {version('streamsr')}",
+    }
+    entries = (tag("div", tag("dt", term), tag("dd", str(text))) for term, text in facts.items())
+    return tag("section", tag("h2", "Settings"), tag("dl", *entries), id="settings")
+
+
+def _time(comparison: Comparison) -> str:
+    return wording.clock(comparison.excerpt.time_of(comparison.moment.own_frames[-1]))
+
+
+def _picture(frame: av.VideoFrame) -> Image.Image:
+    """In sRGB, which is what a browser takes an untagged picture for."""
+    picture, colour = picture_of(frame), (int(frame.color_primaries), int(frame.color_trc))
+    return Image.fromarray(to_srgb(np.asarray(picture), *colour)) if differs_from_srgb(*colour) else picture
 
 
 def _wipes(
@@ -135,7 +185,7 @@ def _wipes(
         options = (
             tag("option", name, **({"selected": ""} if name == chosen[side] else {})) for name in names
         )
-        return tag("select", *options, data_side=side, aria_label=f"Shown on the {side}")
+        return tag("select", *options, data_side=side, autocomplete="off", aria_label=f"Shown on the {side}")
 
     def wipe(view: Mapping[str, Image.Image]) -> Element:
         width, height = view[BASELINE].size
@@ -147,7 +197,14 @@ def _wipes(
         return figure
 
     slider = tag(
-        "input", type="range", min=0, max=100, step="any", value=50, aria_label="Position of the wipe"
+        "input",
+        type="range",
+        min=0,
+        max=100,
+        step="any",
+        value=50,
+        autocomplete="off",
+        aria_label="Position of the wipe",
     )
     return [
         tag("div", choice("left"), slider, choice("right"), class_="controls"),

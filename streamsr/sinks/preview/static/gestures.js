@@ -46,13 +46,21 @@ export function followPointers(stage) {
     stage.zoomBy(2 ** (-pixels / WHEEL_PIXELS_TO_DOUBLE), fromMiddle(event));
   };
   canvas.parentElement.addEventListener("wheel", zoomByWheel, { passive: false });
-  canvas.addEventListener("dblclick", (event) => (stage.isFitted ? stage.zoomBy(4, fromMiddle(event)) : stage.fit()));
+  const toggleZoom = (event) => (stage.isFitted ? stage.zoomBy(4, fromMiddle(event)) : stage.fit());
+  canvas.parentElement.addEventListener("dblclick", toggleZoom);
 }
 
-// `commands` maps more keys to what they do.
-export function followKeys(stage, commands) {
+// A control that was used with the mouse gives the keys back, so that Space pauses and the arrows pan.
+export function releaseKeyboard() {
+  addEventListener("click", (event) => event.detail > 0 && event.target.closest("button")?.blur());
+  addEventListener("pointerup", ({ target }) => target.matches?.("input") && setTimeout(() => target.blur()));
+}
+
+// `commands` maps more keys to what they do, and `repeating` those that may be held down.
+export function followKeys(stage, commands, repeating) {
   const anywhere = {
     ...commands,
+    ...repeating,
     "+": () => stage.zoomStep(1),
     "=": () => stage.zoomStep(1),
     "-": () => stage.zoomStep(-1),
@@ -76,7 +84,8 @@ export function followKeys(stage, commands) {
     const key = event.key.toLowerCase();
     // Windows reports AltGr, which types brackets on many keyboards, as Ctrl and Alt together.
     const isBrowsers = event.metaKey || (event.ctrlKey && !event.altKey) || (event.altKey && key.length > 1);
-    const isControls = event.target.closest(key === " " ? "dialog, select, button" : "dialog, select");
+    // The method menu gets no keys until Enter opens it, or panning would switch the method of the whole run.
+    const isControls = event.target.closest(key === " " ? "dialog, button" : "dialog");
     const isSliders = event.target.matches("input") && key.startsWith("arrow");
     const command = (event.target.id === "wipe" ? onWipe : anywhere)[key];
     if (isBrowsers || isControls || isSliders || !command) return;

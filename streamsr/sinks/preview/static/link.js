@@ -2,16 +2,19 @@
 
 const FIRST_RETRY_MS = 250;
 const LAST_RETRY_MS = 2000;
-// The server reports twice a second, so a link this quiet is dead even if it never closed.
-const SILENCE_MS = 20000;
+// The server reports twice a second. A link this quiet is frozen, and then dead even if it never closed.
+const FROZEN_MS = 3000;
+const DEAD_MS = 20000;
 
 export class Link {
   #listener;
   #socket;
-  #silence;
+  #timers = [];
   #retry = FIRST_RETRY_MS;
+  // Frames take a while to decode, and what follows them must wait its turn.
+  #turn = Promise.resolve();
 
-  // The listener has the methods hello, status, adjusted, refusal, frame and lost.
+  // The listener has the methods hello, status, refusal, frame, ended, frozen and lost.
   constructor(listener) {
     this.#listener = listener;
     this.#connect();
@@ -35,31 +38,36 @@ export class Link {
   }
 
   #reconnect() {
-    clearTimeout(this.#silence);
+    if (!this.#socket.onclose) return;
+    this.#timers.forEach(clearTimeout);
     this.#socket.onmessage = this.#socket.onclose = null;
     this.#socket.close();
-    this.#listener.lost();
+    this.#inTurn(() => this.#listener.lost());
     setTimeout(() => this.#connect(), this.#retry);
     this.#retry = Math.min(2 * this.#retry, LAST_RETRY_MS);
   }
 
-  async #receive(data) {
-    const socket = this.#socket;
-    clearTimeout(this.#silence);
-    this.#silence = setTimeout(() => this.#reconnect(), SILENCE_MS);
-    if (typeof data === "string") {
-      const [[kind, content]] = Object.entries(JSON.parse(data));
-      this.#listener[kind](content);
+  #receive(data) {
+    this.#timers.forEach(clearTimeout);
+    this.#timers = [setTimeout(() => this.#listener.frozen(), FROZEN_MS), setTimeout(() => this.#reconnect(), DEAD_MS)];
+    if (typeof data !== "string") {
+      this.#inTurn(() => this.#receiveFrame(data));
       return;
     }
-    const frame = await unpack(data).catch(() => null);
-    if (socket.readyState !== WebSocket.OPEN) return;
-    if (!frame) {
-      this.#reconnect();
-      return;
-    }
+    const [[kind, content]] = Object.entries(JSON.parse(data));
+    this.#inTurn(() => this.#listener[kind](content));
+    if (kind === "ended") this.#reconnect();
+  }
+
+  async #receiveFrame(data) {
+    const frame = await unpack(data).catch(() => this.#reconnect());
+    if (!frame) return;
     this.#retry = FIRST_RETRY_MS;
     this.#listener.frame(frame);
+  }
+
+  #inTurn(work) {
+    this.#turn = this.#turn.then(work).catch(reportError);
   }
 }
 

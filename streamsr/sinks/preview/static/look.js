@@ -1,57 +1,69 @@
-// The sliders for sharpen and denoise, and the flags that reproduce what is seen.
-
-// A report this soon after a move may predate it, and would pull the slider back.
-const SETTLING_MS = 1500;
+// The controls of the look, and the command that reproduces what is seen.
 
 const element = (id) => document.getElementById(id);
-const [sharpen, denoise, auto] = ["sharpen", "denoise", "sharpen-auto"].map(element);
+const [chooser, sharpen, denoise, auto] = ["method", "sharpen", "denoise", "sharpen-auto"].map(element);
+const qualities = [...element("qualities").children];
 const isAuto = () => auto.getAttribute("aria-pressed") === "true";
-let movedAt = -Infinity;
 
-// `send` takes a request for the server, and `notify` a message for the user.
+// `send` takes a command for the server, and `notify` a message for the user.
 export function followLook(send, notify) {
-  const change = (request) => {
-    movedAt = performance.now();
+  const change = (command) => {
     showValues();
-    send(request);
+    send(command);
   };
   const changeSharpen = (toAuto) => {
     auto.setAttribute("aria-pressed", toAuto);
     change({ sharpen: toAuto ? "auto" : sharpen.valueAsNumber });
   };
+  chooser.addEventListener("change", () => change({ method: chooser.value }));
   sharpen.addEventListener("input", () => changeSharpen(false));
   denoise.addEventListener("input", () => change({ denoise: denoise.valueAsNumber }));
-  auto.addEventListener("click", (event) => {
-    if (event.detail > 0) auto.blur();
-    changeSharpen(!isAuto());
-  });
-  element("copy").addEventListener("click", async (event) => {
-    if (event.detail > 0) element("copy").blur();
-    getSelection().selectAllChildren(element("flags"));
+  auto.addEventListener("click", () => changeSharpen(!isAuto()));
+  for (const button of qualities) {
+    button.addEventListener("click", () => {
+      showQuality(button.value);
+      change({ quality: button.value });
+    });
+  }
+  element("copy").addEventListener("click", async () => {
+    getSelection().selectAllChildren(element("command"));
     try {
-      await navigator.clipboard.writeText(element("flags").textContent);
-      notify("Copied the flags");
+      await navigator.clipboard.writeText(element("command").textContent);
+      notify("Copied the command");
     } catch {
       // Only a page on loopback has the clipboard.
-      notify(document.execCommand("copy") ? "Copied the flags" : "The flags are selected for you to copy");
+      notify(document.execCommand("copy") ? "Copied the command" : "The command is selected for you to copy");
     }
   });
 }
 
-export function showLook(status) {
-  element("look").hidden = status.flags === undefined;
-  if (status.flags === undefined) return;
-  // Writing the same text again would end the user's selection.
-  if (element("flags").textContent !== status.flags) element("flags").textContent = status.flags;
-  if (performance.now() - movedAt < SETTLING_MS) return;
-  auto.setAttribute("aria-pressed", status.sharpen === "auto");
-  sharpen.value = isAuto() ? status.sharpening : status.sharpen;
-  denoise.value = status.denoise;
+export function offerLook(methods, isAdjustable) {
+  chooser.replaceChildren(...methods.map((name) => new Option(name, name)));
+  element("tuning").hidden = !isAdjustable;
+}
+
+export function nextMethod() {
+  if (element("tuning").disabled || chooser.length === 0) return;
+  chooser.selectedIndex = (chooser.selectedIndex + 1) % chooser.length;
+  chooser.dispatchEvent(new Event("change"));
+}
+
+// `sharpening` is the amount that "auto" has chosen for the frame on show.
+export function showLook(look, sharpening) {
+  element("look").hidden = element("tune").hidden = !look;
+  if (!look) return;
+  // Writing the same value again would end the user's selection, or disturb an open menu.
+  if (element("command").textContent !== look.command) element("command").textContent = look.command;
+  if (chooser.value !== look.method) chooser.value = look.method;
+  showQuality(look.quality);
+  auto.setAttribute("aria-pressed", look.sharpen === "auto");
+  sharpen.value = isAuto() ? (sharpening ?? look.sharpening) : look.sharpen;
+  denoise.value = look.denoise;
   showValues();
 }
 
-export function enableLook(isEnabled) {
-  for (const control of [sharpen, denoise, auto]) control.disabled = !isEnabled;
+function showQuality(quality) {
+  for (const button of qualities) button.setAttribute("aria-pressed", button.value === quality);
 }
 
 function showValues() {

@@ -1,171 +1,165 @@
 // Joins the link, the stage and the controls. Text from the server is only ever set as text.
 
 import { showFigures } from "./figures.js";
-import { followKeys, followPointers } from "./gestures.js";
+import { followKeys, followPointers, releaseKeyboard } from "./gestures.js";
 import { Link } from "./link.js";
-import { enableLook, followLook, showLook } from "./look.js";
+import { followLook, nextMethod, offerLook, showLook } from "./look.js";
+import { save } from "./snapshot.js";
 import { Stage, discard } from "./stage.js";
+import { followTimeline, frameNumber, hasTimeline, offerTimeline, showTime } from "./timeline.js";
 
 const NOTICE_MS = 5000;
 
 const element = (id) => document.getElementById(id);
-const chooser = element("method");
 const stage = new Stage();
-let state = "Connecting";
+let pixelAspect = 1;
+let isConnected = false;
+let hasEnded = false;
 let isPaused = false;
-let status = {};
 let noticeTimer;
-// The serial of the frame on show, if it came over this connection.
+// Commands sent over this connection. A status that counts fewer would pull the controls back.
+let commands = 0;
+// The serial of the last moving frame, if it came over this connection.
 let shown = null;
 let isAwaitingFrame = false;
 let isAwaitingSnapshot = false;
-// A frame that was already on its way at the pause.
-let held = null;
 
 const link = new Link({
-  hello({ title, methods, adjustable, pixel_aspect: pixelAspect }) {
+  hello({ title, methods, adjustable, timeline, pixel_aspect: aspect }) {
     element("title").textContent = element("title").title = title;
     document.title = `${title} · streamsr`;
-    chooser.replaceChildren(...methods.map((name) => new Option(name, name)));
-    element("chooser").hidden = methods.length === 0;
-    element("sliders").hidden = !adjustable;
-    stage.pixelAspect = pixelAspect;
+    offerLook(methods, adjustable);
+    offerTimeline(timeline);
+    [pixelAspect, commands, isConnected, hasEnded] = [aspect, 0, true, false];
+    setPaused(false);
     askForFrame();
   },
 
-  status(latest) {
-    showFigures(latest);
-    setState(latest.fps === 0 ? "Waiting" : "Live");
-    if (latest.method !== status.method) {
-      chooser.value = latest.method;
-      notify("");
+  status(status) {
+    showState(isPaused ? "Paused" : status.fps === 0 ? "Waiting" : "Live");
+    if (!isPaused) {
+      showFigures(status);
+      labelResult(status);
     }
-    status = latest;
-    if (!isPaused) labelResult();
+    if (status.commands !== commands) return;
+    showLook(status.look, isPaused ? stage.frame.sharpening : undefined);
+    element("pending").hidden = !status.pending;
+    element("copy").disabled = false;
+    if (isPaused && !status.pending) showTime(stage.frame);
   },
 
-  adjusted: showLook,
-
-  refusal(reason) {
-    chooser.value = status.method;
-    notify(reason);
-  },
+  refusal: notify,
 
   frame(frame) {
-    if (frame.exact) {
-      if (isAwaitingSnapshot) save(frame.file, frame.index);
-      if (isPaused && frame.serial === shown) show(frame);
-      else discard(frame);
-      return;
-    }
-    isAwaitingFrame = false;
-    if (isPaused) held = frame;
-    else play(frame);
+    if (!frame.exact) isAwaitingFrame = false;
+    else if (isAwaitingSnapshot) saveFrame(frame);
+    // Moving frames belong to a playing tab, and exact ones to a paused tab.
+    if (frame.exact === isPaused) show(frame);
+    else discard(frame);
+    // A hidden tab gets no animation frames, so it stops asking.
+    requestAnimationFrame(askForFrame);
   },
 
+  ended({ complete }) {
+    hasEnded = true;
+    showState(complete ? "Finished" : "Stopped");
+  },
+
+  frozen: () => showState("Not responding"),
+
   lost() {
-    if (held) discard(held);
-    if (isAwaitingSnapshot) saveFromScreen();
-    [shown, held, isAwaitingFrame, status] = [null, null, false, {}];
-    setState("Reconnecting");
+    if (isAwaitingSnapshot) saveFrame(stage.frame);
+    [shown, isAwaitingFrame, isConnected] = [null, false, false];
+    element("pending").hidden = true;
+    element("copy").disabled = false;
+    enableControls();
+    if (!hasEnded) showState("Reconnecting");
   },
 });
 
+function command(request) {
+  if (!isConnected) return;
+  commands += 1;
+  link.send(request);
+  element("copy").disabled = true;
+}
+
+function change(request) {
+  command(request);
+  element("pending").hidden = !isConnected;
+}
+
+function move(request) {
+  if (shown === null || !hasTimeline()) return;
+  if (!isPaused) togglePause();
+  change(request);
+}
+
 function askForFrame() {
-  if (isPaused || isAwaitingFrame || !link.isOpen) return;
+  if (isPaused || isAwaitingFrame || !isConnected) return;
   isAwaitingFrame = true;
   link.send({ next: true, zoom: stage.zoom });
 }
 
-function play(frame) {
-  show(frame);
-  // A hidden tab gets no animation frames, so it stops asking.
-  requestAnimationFrame(askForFrame);
-}
-
 function show(frame) {
+  stage.pixelAspect = pixelAspect;
   stage.show(frame);
-  shown = frame.serial;
+  if (!frame.exact) {
+    shown = frame.serial;
+    showTime(frame);
+  }
+  if (frame.method) labelResult(frame);
   const size = `${frame.width} × ${frame.height}`;
+  const number = frameNumber(frame).toLocaleString("en");
   element("sizes").textContent = frame.lanczos ? `${frame.original.join(" × ")} → ${size}` : size;
-  element("frame").textContent = `Frame ${frame.index.toLocaleString("en")}${frame.exact ? " · lossless" : ""}`;
+  element("frame").textContent = `Frame ${number}${frame.exact ? " · lossless" : ""}`;
   element("waiting").hidden = true;
-  element("pause").disabled = element("snapshot").disabled = false;
+  element("snapshot").disabled = false;
+  enableControls();
 }
 
-function labelResult() {
-  showLook(status);
-  const { method, running } = status;
+function labelResult({ method, running }) {
   element("after").textContent = running && running !== method ? `${method} → ${running}` : (method ?? "");
 }
 
-function setState(latest) {
-  state = latest;
-  const text = link.isOpen && isPaused ? "Paused" : state;
+function showState(text) {
   if (element("state").textContent !== text) element("state").textContent = text;
   document.body.dataset.state = text.toLowerCase();
-  chooser.disabled = !link.isOpen;
-  enableLook(link.isOpen);
+  enableControls();
+}
+
+function enableControls() {
+  element("tuning").disabled = !isConnected;
+  element("pause").disabled = element("timeline").disabled = shown === null;
+}
+
+function setPaused(paused) {
+  isPaused = paused;
+  element("pause").setAttribute("aria-label", isPaused ? "Resume" : "Pause");
+  element("pause").title = `${isPaused ? "Resume" : "Pause"} (Space)`;
 }
 
 function togglePause() {
-  if (!stage.frame) return;
-  isPaused = !isPaused;
-  element("pause").setAttribute("aria-label", isPaused ? "Resume" : "Pause");
-  element("pause").title = `${isPaused ? "Resume" : "Pause"} (Space)`;
-  setState(state);
-  if (isPaused) {
-    link.send({ exact: shown });
-    return;
-  }
-  labelResult();
-  if (held) play(held);
-  else askForFrame();
-  held = null;
+  if (shown === null) return;
+  setPaused(!isPaused);
+  if (isPaused) showState("Paused");
+  command(isPaused ? { pause: shown } : { resume: true });
+  askForFrame();
 }
 
 function snapshot() {
   if (!stage.frame) return;
-  if (stage.frame.exact) save(stage.frame.file, stage.frame.index);
-  else if (shown === null) saveFromScreen();
-  else {
-    isAwaitingSnapshot = true;
-    link.send({ exact: shown });
+  if (stage.frame.exact || shown === null) {
+    saveFrame(stage.frame);
+    return;
   }
+  isAwaitingSnapshot = true;
+  link.send({ exact: shown });
 }
 
-function saveFromScreen() {
-  const { result, index } = stage.frame;
-  const canvas = Object.assign(document.createElement("canvas"), { width: result.width, height: result.height });
-  canvas.getContext("2d").drawImage(result, 0, 0);
+function saveFrame(frame) {
   isAwaitingSnapshot = false;
-  canvas.toBlob((file) => save(file, index));
-}
-
-function save(file, index) {
-  isAwaitingSnapshot = false;
-  const download = `streamsr-frame-${index}.png`;
-  const href = URL.createObjectURL(file);
-  Object.assign(document.createElement("a"), { href, download }).click();
-  setTimeout(() => URL.revokeObjectURL(href), 60000);
-  notify(`Saving ${download}`);
-}
-
-function switchMethod() {
-  link.send({ method: chooser.value });
-  notify(`Switching to ${chooser.value}`);
-  if (isPaused) togglePause();
-}
-
-function adjust(request) {
-  link.send(request);
-  if (isPaused) togglePause();
-}
-
-function nextMethod() {
-  if (chooser.disabled || chooser.length === 0) return;
-  chooser.selectedIndex = (chooser.selectedIndex + 1) % chooser.length;
-  switchMethod();
+  notify(save(frame, frameNumber(frame), stage.pixelAspect));
 }
 
 function notify(text) {
@@ -174,24 +168,30 @@ function notify(text) {
   noticeTimer = setTimeout(() => element("notice").replaceChildren(), NOTICE_MS);
 }
 
+function showPanel(isShown) {
+  document.body.classList.toggle("tuning", isShown);
+  element("tune").setAttribute("aria-expanded", isShown);
+}
+
 const showShortcuts = () => element("shortcuts").showModal();
 const buttons = {
   pause: togglePause,
   snapshot,
+  tune: () => showPanel(!document.body.classList.contains("tuning")),
   "zoom-in": () => stage.zoomStep(1),
   "zoom-out": () => stage.zoomStep(-1),
   zoom: () => (stage.isFitted ? stage.zoomTo(1) : stage.fit()),
   help: showShortcuts,
   "close-help": () => element("shortcuts").close(),
 };
-for (const [id, command] of Object.entries(buttons)) {
-  element(id).addEventListener("click", (event) => {
-    // After a mouse click, Space should still pause rather than press this button again.
-    if (event.detail > 0) element(id).blur();
-    command();
-  });
-}
-chooser.addEventListener("change", switchMethod);
-followLook(adjust, notify);
+for (const [id, act] of Object.entries(buttons)) element(id).addEventListener("click", act);
+showPanel(false);
+followLook(change, notify);
+followTimeline(move);
 followPointers(stage);
-followKeys(stage, { " ": togglePause, s: snapshot, m: nextMethod, "?": showShortcuts });
+followKeys(
+  stage,
+  { " ": togglePause, s: snapshot, m: nextMethod, "?": showShortcuts },
+  { ",": () => move({ step: -1 }), ".": () => move({ step: 1 }) },
+);
+releaseKeyboard();

@@ -1,0 +1,1 @@
+"""What the preview may know of a run, and do to it."""
