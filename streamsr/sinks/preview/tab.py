@@ -93,6 +93,8 @@ class Tab:
         run, pause = self._run, self._pause
         if pause:
             pause.follow_look()  # Another tab may have changed it.
+        if run.tuning and run.tuning.is_pending:  # Whichever tab chose it, since that one may have left.
+            self._wants_look.set()
         is_pending = (pause and pause.is_pending) or (run.tuning and run.tuning.is_pending)
         own = {"look": run.look(pause is not None), "pending": bool(is_pending), "commands": self._commands}
         await self._socket.send_json({"status": {**run.status(), **own}})
@@ -143,7 +145,6 @@ class Tab:
                 if self._run.tuning is None:
                     raise UsageError("only a live run can be adjusted.")
                 self._run.tuning.choose(changes)
-                self._wants_look.set()
 
     def _find(self, serial: int) -> Coded | None:
         return next((sent for sent in self._sent if sent.serial == serial), None)

@@ -34,6 +34,7 @@ export function hasTimeline() {
 
 export function showTime({ time }) {
   if (!timeline || time === null) return;
+  slider.max = Math.max(slider.max, time); // A file may outlast the length that it states.
   if (!slider.matches(":active")) slider.value = time;
   element("time").textContent = clock(time);
   slider.setAttribute("aria-valuetext", clock(time));
