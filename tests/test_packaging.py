@@ -8,13 +8,12 @@ ROOT = Path(__file__).parent.parent
 PROGRAM = """
 import sys, numpy, streamsr
 from streamsr.extension import registry
-from streamsr.reconstruct.methods.refined import Refined
-from streamsr.extension.components import Setup
+from streamsr.reconstruct.network.files import built_in
 
 assert streamsr.Upscaler(2, "lanczos")(numpy.full((4, 4), 9, "u1")).tolist() == [[9] * 8] * 8
-for scale in (2, 3, 4):
-    for size in ("small", "large"):
-        Refined(size).refiner(Setup((4, 4), scale, None, None))
+for size in ("tiny", "small", "large"):
+    assert [built_in(f"x{scale}-{size}").form.scale for scale in (2, 3, 4)] == [2, 3, 4]
+assert built_in("colour-small").form == built_in("colour-large").form
 for kind in ("methods", "motion", "filters", "metrics", "commands"):
     for name in registry.entries(kind):
         assert sys.modules[registry.load(kind, name).__module__].__file__.startswith(sys.argv[1])

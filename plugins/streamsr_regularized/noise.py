@@ -19,6 +19,10 @@ _MEDIAN_DIFFERENCE = 0.27
 _MOTION_ERROR = 1.0
 # Halving shows only a part of coarse grain. At still coarser scales, it is up to this much stronger.
 _GRAIN_GROWTH = 2.5
+# A difference stops counting as grain as its size correlates with the edges by these amounts.
+_EDGE_CORRELATIONS = (0.4, 0.6)
+# A difference with more than this share of the frame's variance is another picture, and never grain.
+_MOST_GRAIN_SHARE = 0.5
 # Enough views that one repeated frame cannot pass for a lack of noise.
 _VIEWS = 3
 
@@ -47,12 +51,23 @@ def window_noise(views: Sequence[View]) -> float:
         telling = (view.match > 0) & (abs(view.luma - gaussian(view.luma, 1)) > 1e-3)
         if telling.any():
             changes.append(np.median(abs(gaussian(view.luma - moved, 1))[telling]) / _MEDIAN_DIFFERENCE)
-            grains.append(2**0.5 * _halved_level(view.luma - moved) if min(luma.shape) > 1 else 0.0)
+            grains.append(_grain(view.luma - moved, view.luma))
     own = frame_noise(luma)
     if not changes:
         return own
     beyond = max(float(np.median(grains)) - own - _MOTION_ERROR, 0)
     return min(own + _GRAIN_GROWTH * beyond, float(np.median(changes)))
+
+
+def _grain(difference: Plane, luma: Plane) -> float:
+    """Grain is as strong in flat parts as anywhere, where the error of wrong motion follows the edges."""
+    smooth = gaussian(luma, 1)
+    sizes = [gaussian(abs(part), 2).ravel() for part in (difference, smooth - gaussian(smooth, 1))]
+    is_unrelated = difference.var() > _MOST_GRAIN_SHARE * luma.var()
+    if is_unrelated or min(luma.shape) < 2 or not all(size.std() > 0 for size in sizes):
+        return 0.0
+    share = np.interp(np.corrcoef(sizes)[0, 1], _EDGE_CORRELATIONS, (1, 0))
+    return float(share * 2**0.5 * _halved_level(difference))
 
 
 def _halved_level(plane: Plane) -> float:

@@ -11,14 +11,11 @@ from streamsr.atomic import check_target, new_file
 from streamsr.cli.console import say
 from streamsr.cli.progress import progress
 from streamsr.cli.signals import orderly_signals
-from streamsr.errors import OutputError, StreamSRError, UsageError
+from streamsr.errors import OutputError, StreamSRError
 from streamsr.jobs.job import Job, open_job
-from streamsr.pipeline.build import open_run
 from streamsr.pipeline.run import Run
 from streamsr.settings import Settings
-from streamsr.sinks.pipe import is_pipe
 from streamsr.sources.locate import kind_of
-from streamsr.sources.source import report_findings
 
 log = logging.getLogger(__name__)
 
@@ -32,7 +29,7 @@ def carry_out(settings: Settings, *, resume: bool, stats: Path | None, quiet: bo
     _warn_of_idle_flags(settings, has_stats=stats is not None)
     with orderly_signals():
         try:
-            job = _open(settings, resume=resume)
+            job = open_job(settings, resume=resume)
         except KeyboardInterrupt:
             if settings.paced or kind_of(settings.source) not in ("file", "pipe"):
                 return
@@ -48,18 +45,6 @@ def carry_out(settings: Settings, *, resume: bool, stats: Path | None, quiet: bo
             write_statistics(stats, job.run, overwrite=may_replace)
     if not job.run.pipeline.reader_left:
         log.info("%s", _closing_line(job))
-
-
-def _open(settings: Settings, *, resume: bool) -> Job:
-    if not is_pipe(settings.output):
-        if settings.container:
-            raise UsageError("--container needs -o - or a named pipe. A file's suffix chooses its container.")
-        return open_job(settings, resume=resume)
-    if resume:
-        raise UsageError("--resume needs a job from file to file: a pipe cannot be resumed.")
-    job = Job(open_run(settings))
-    report_findings(job.run.info)
-    return job
 
 
 def check_statistics(path: Path | None, settings: Settings, *, overwrite: bool) -> None:

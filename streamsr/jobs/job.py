@@ -25,6 +25,7 @@ from streamsr.pipeline.build import (
 from streamsr.pipeline.run import Run
 from streamsr.pipeline.upscale_stage import UpscaleStage, check_components
 from streamsr.settings import Selection, Settings
+from streamsr.sinks.pipe import is_pipe
 from streamsr.sinks.unfinished import namesake, writing
 from streamsr.sources.locate import is_named_pipe, kind_of, open_source
 from streamsr.sources.source import SeekableSource, report_findings
@@ -82,8 +83,10 @@ class ResumableJob(Job):
 def open_job(settings: Settings, *, resume: bool = False) -> Job:
     """A resumable job where the settings allow one."""
     is_file = kind_of(settings.source) == "file" and not is_named_pipe(settings.source)
+    if settings.container and not is_pipe(settings.output):
+        raise UsageError("--container needs -o - or a named pipe. A file's suffix chooses its container.")
     job: Job
-    if is_file and not settings.paced and settings.output != "-":
+    if is_file and not settings.paced and not is_pipe(settings.output):
         job = open_resumable(settings, "yes" if resume else "no")
     elif resume:
         raise UsageError("--resume needs a job from file to file: a pipe or a live run cannot be resumed.")

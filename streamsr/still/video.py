@@ -16,6 +16,7 @@ from streamsr.media.colour import LIMITED, colour_of
 from streamsr.media.frame import matrix_named
 from streamsr.media.pictures import picture_of
 from streamsr.media.planes import planes_of, working_layout
+from streamsr.media.srgb import HDR_TRANSFERS
 from streamsr.settings import Selection
 from streamsr.sources.locate import open_source
 from streamsr.still.moment import Frame, Moment
@@ -26,7 +27,6 @@ log = logging.getLogger(__name__)
 _ROUNDING = 0.001
 # Reading starts this many times earlier than the nominal rate calls for, in case the rate varies.
 _RATE_MARGIN = 1.5
-_HDR_TRANSFERS = (16, 18)  # PQ and HLG, in ITU-T H.273.
 
 
 @contextmanager
@@ -55,7 +55,7 @@ def video_moment(name: str, at: float, count: int) -> Iterator[Moment]:
                 raise UsageError(f"--at is past the end of {source.info.name}, which lasts {length:.2f} s.")
 
         chosen = seen.pop()
-        if chosen.color_trc in _HDR_TRANSFERS:
+        if chosen.color_trc in HDR_TRANSFERS:
             log.warning("%s is HDR, which is not tone-mapped: the picture will look pale.", source.info.name)
         yield Moment(
             source.info.name,

@@ -43,7 +43,10 @@ def steepness(luma):
 )
 def test_upscale_batch_and_upscale_file_give_the_upscalers_frames(look):
     upscale = streamsr.Upscaler(**look)
-    expected = np.stack([planes_of(upscale(frame))[0] for frame in decode(Path("pan.mkv"))])
+    results = [
+        result for frame in decode(Path("pan.mkv")) for result in upscale.push(frame)
+    ] + upscale.flush()
+    expected = np.stack([planes_of(result)[0] for result in results])
     flags = " ".join(f"--{name} {value}" for name, value in look.items())
     assert run(f"upscale pan.mkv -o out.mkv --codec ffv1 {flags}") == 0
     assert run(f"batch pan.mkv -o batch --codec ffv1 {flags}") == 0

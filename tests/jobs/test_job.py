@@ -188,7 +188,7 @@ def test_a_job_that_is_killed_at_random_points_ends_whole(two_minutes, tmp_path)
             assert "out.unfinished.mkv" in said and "--resume" in said
             assert f"stopped after {len(decode(work / 'out.unfinished.mkv'))} frames" in said
     left = 1800 - 150 * saved()
-    assert resume(two_minutes, work / "out.mkv", **LOSSLESS) == left + 150
+    assert resume(two_minutes, work / "out.mkv", **LOSSLESS) == left + 1  # Lanczos declares no history.
     assert names(work) == ["out.mkv"]
     assert contents(work / "out.mkv") == contents(unbroken(two_minutes, tmp_path / "whole.mkv"))
 

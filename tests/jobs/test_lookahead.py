@@ -55,3 +55,12 @@ def test_segments_that_are_made_apart_look_ahead_past_their_ends(tmp_path, segme
     finish(settings, made.append)
     assert sum(made) == 0
     assert_same_video(tmp_path / "out.mkv", tmp_path / "whole.mkv")
+
+
+@pytest.mark.parametrize(("method", "history"), [("robust", 150), ("lms", 150), ("lanczos", 1)])
+def test_a_resumed_job_first_runs_as_many_frames_as_its_method_declares(
+    two_minutes, tmp_path, method, history
+):
+    options = {"method": method, "codec": "ffv1", "threads": 1, "duration": 30}
+    stop_after(380, two_minutes, tmp_path / "out.mkv", **options)
+    assert resume(two_minutes, tmp_path / "out.mkv", **options) == 450 - 300 + history

@@ -91,7 +91,7 @@ def test_a_resumed_job_decides_as_a_single_run(disc, tmp_path, short_segments):
 def test_the_upscaler_is_told_the_real_rows_through_a_resume_and_its_warm_up(tmp_path, short_segments):
     source, target = write(tmp_path / "in.mkv", weave(interlaced(range(120)), "bff")), tmp_path / "out.mkv"
     stop_after(110, source, target, **LOSSLESS)
-    with patch.object(Upscaler, "__call__", autospec=True, side_effect=Upscaler.__call__) as upscale:
+    with patch.object(Upscaler, "push", autospec=True, side_effect=Upscaler.push) as upscale:
         streamsr.upscale_file(source, target, resume=True, **LOSSLESS)
     told = {round(50 * call.args[1].time): call.kwargs["field"] for call in upscale.call_args_list}
     assert 20 < len(told) < 80 and told == {number: ("bottom", "top")[number % 2] for number in told}

@@ -1,11 +1,13 @@
 import subprocess
 
+import av
 import numpy as np
 import pytest
 from PIL import Image
 
 from streamsr import StreamSRError
 from streamsr.settings.quantities import Crop
+from tests.damage import grainy, talking
 from tests.footage import psnr
 from tests.still.scenes import scene, still, write_video
 
@@ -81,3 +83,19 @@ def test_levels_below_black_stay_black(tmp_path):
     path = tmp_path / "in.y4m"
     path.write_bytes(b"YUV4MPEG2 W16 H16 F25:1 C420\n" + 3 * (b"FRAME\n" + bytes([4] * 256 + [128] * 128)))
     assert np.max(still(path)[0]) == 0
+
+
+def test_a_noisy_tape_is_fused_whole_and_its_grain_is_halved(tmp_path):
+    with av.open(tmp_path / "tape.mkv", "w") as container:
+        stream = container.add_stream("ffv1", 25, width=176, height=144, pix_fmt="yuv420p")
+        for frame in [*grainy(talking(1) * 20, scale=1), None]:
+            container.mux(stream.encode(frame))
+
+    def change(**options):
+        (first, count), (second, _) = (
+            still(tmp_path / "tape.mkv", at=at, **options) for at in ("0.36", "0.4")
+        )
+        assert count == options["frames"]
+        return np.subtract(first.convert("YCbCr"), second.convert("YCbCr"), dtype=float).std(axis=(0, 1))
+
+    assert (change(method="btv-multi", frames=16) < change(method="lanczos", frames=1) / 2).all()
