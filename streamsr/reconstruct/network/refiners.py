@@ -31,7 +31,10 @@ _MOST_CHANGE, _SOFT_ROUGHNESS = 0.17, 0.18
 _FOCUS, _BLURRED_STRENGTH = (0.6, 0.85), 0.3
 # A residual of this many times the last frames' detail tells a cut to a softer scene from such a blur.
 _CUT_RESIDUAL = 9.0
-# The same fade for colour, by the size of its steps in grey levels. It keeps grey video grey.
+# In a sharp and steady pan the recursion has resolved nearly everything, and a network overdoes the rest.
+# Its residual is then rougher than white noise by the first span, and a share of its detail in the second.
+_ALIASING, _PREDICTED, _RESOLVED_STRENGTH = (1.15, 1.4), (0.04, 0.08), 0.7
+# The correction of colour fades out below steps of this size, in grey levels. That keeps grey video grey.
 _LEAST_CHROMA_AMPLITUDE = 0.5
 
 
@@ -62,11 +65,8 @@ class LumaRefiner:
         self._no_spreads = tuple(map(padded, shapes))
 
     def __call__(self, state: LumaState) -> Plane:
-        energies = state.energies
-        strength = min(energies.detail / _LEAST_DETAIL, 1.0) * (1 - state.pattern)
-        if energies.residual * energies.focus < _CUT_RESIDUAL * energies.detail:
-            strength *= float(np.interp(energies.focus, _FOCUS, (_BLURRED_STRENGTH, 1)))
-        self._correct(luma_inputs(state, self._no_spreads), strength, (state.estimate,), (self._result,))
+        inputs = luma_inputs(state, self._no_spreads)
+        self._correct(inputs, _strength(state), (state.estimate,), (self._result,))
         self._restrain(state)
         return self._result
 
@@ -104,6 +104,17 @@ class ColourRefiner:
             return self._doubled
         pairs = zip(self._doubled, self._results, strict=True)
         return tuple(resample(doubled, result, self._rest, self._workers) for doubled, result in pairs)
+
+
+def _strength(state: LumaState) -> float:
+    """How much of the correction of luma a frame gets."""
+    energies = state.energies
+    strength = min(energies.detail / _LEAST_DETAIL, 1.0) * (1 - state.pattern)
+    if energies.residual * energies.focus < _CUT_RESIDUAL * energies.detail:
+        strength *= float(np.interp(energies.focus, _FOCUS, (_BLURRED_STRENGTH, 1)))
+    aliasing = np.interp(energies.residual_roughness / (energies.residual + 0.1), _ALIASING, (0, 1))
+    predicted = np.interp(energies.residual / (energies.detail + 0.1), _PREDICTED, (1, 0))
+    return strength * (1 - (1 - _RESOLVED_STRENGTH) * float(aliasing * predicted))
 
 
 def _filled(planes: Planes, count: int) -> Planes:
