@@ -118,7 +118,8 @@ class Refiner(nn.Module):
     @torch.no_grad()
     def export(self, surveys: Tensor, ranges: Tensor) -> dict[str, np.ndarray]:
         """`surveys` are those of many training samples, by which a foreign picture will be known."""
-        tensors = {f"filters{layer}": taps for layer, taps in enumerate(self.filters())}
+        # Eight bits of each tap are all that the kernels use, and the file then compresses better.
+        tensors = {f"filters{layer}": taps.bfloat16() for layer, taps in enumerate(self.filters())}
         tensors["slopes"] = torch.cat([self.slopes, torch.ones(self.outputs[-1])])
         tensors |= {"probes": self.probe_filters(), "ranges": ranges}
         tensors |= {"hidden": self.hidden.weight, "hidden_bias": self.hidden.bias}
