@@ -20,7 +20,6 @@ class SourceInfo:
     height: int
     rate: Fraction  # The nominal frame rate.
     frames: int | None = None  # An estimate, for the progress bar.
-    seconds: float | None = None  # The length of the selected part, as far as the file says.
     live: bool = False  # It runs at its own pace, and cannot be made to wait.
     pixel_aspect: Fraction = Fraction(1)
     chroma_siting: Literal["left", "center", "topleft"] = "left"
@@ -33,9 +32,8 @@ class SourceInfo:
     scan: str | None = None
     is_flagged_interlaced: bool = False  # By its first frame, whatever was then found.
     programme: str | None = None  # Which part of a capture is taken, as such a sentence.
-    lacks_aspect: bool = (
-        False  # Its size is one of television's, and it does not say how wide its pixels are.
-    )
+    lacks_aspect: bool = False  # Its size is one of television's, and it states no shape for its pixels.
+    seconds: float | None = None  # The length of the selected part, as far as the file says.
     borders: str | None = None  # What `--crop auto` found, as such a sentence.
     crop: Crop | None = None  # The part of the source's frame that is taken, if not all.
 
