@@ -4,6 +4,7 @@ import pytest
 
 from streamsr import StreamSRError, upscale_file
 from streamsr.media.planes import planes_of
+from streamsr.pipeline.previewing.tuner import Tuner
 from streamsr.pipeline.upscale_stage import UpscaleStage
 from streamsr.settings import Upscaling
 from tests.command import in_process
@@ -58,7 +59,9 @@ def test_the_preview_switches_back_to_the_model(source, tmp_path):
     info, (frame, *_) = read(source)
     black = cubic(tmp_path / "model.onnx", 2, gains=(0, 0, 0))
     stage = UpscaleStage(Upscaling(method=f"onnx:model={black}", threads=1), info, live=True)
+    tuner = Tuner(stage, info, None)
     for name, is_black in (("lanczos", False), ("onnx", True)):
-        stage.switch(name)
+        tuner.choose({"method": name})
+        tuner.apply()
         (result,) = stage.push(frame)
         assert (planes_of(result)[0].max() == 16) == is_black
