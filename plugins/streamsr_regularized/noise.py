@@ -66,7 +66,7 @@ def _grain(difference: Plane, luma: Plane) -> float:
     is_unrelated = difference.var() > _MOST_GRAIN_SHARE * luma.var()
     if is_unrelated or min(luma.shape) < 2 or not all(size.std() > 0 for size in sizes):
         return 0.0
-    share = np.interp(np.corrcoef(sizes)[0, 1], _EDGE_CORRELATIONS, (1, 0))
+    share = np.interp(np.asarray(np.corrcoef(sizes))[0, 1], _EDGE_CORRELATIONS, (1, 0))
     return float(share * 2**0.5 * _halved_level(difference))
 
 
