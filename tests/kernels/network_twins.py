@@ -52,20 +52,36 @@ def refine_in_floats(values, bases, layers):
     return corrected(bases, values)
 
 
-def refine_by_dots(values, bases, layers, grids):
-    """The result, and how far each layer's inputs reach below and above their flat values.
+def fused(a, b, c):
+    return (np.asarray(a, float) * b + c).astype(np.float32)
 
-    `values` are less those of a flat picture, and `grids` hold the steps and zeros of each layer's inputs.
+
+def dot_weights(layout, layer, table):
+    """By output, input, dy and dx."""
+    inputs, outputs, (first, last) = layout[layer - 1, 0], layout[layer, 0], layout[layer : layer + 2, 2]
+    quads = table[first:last].reshape(outputs // 4, -1, 4)[:, 1:].copy().view(np.int8)
+    return (
+        quads.reshape(-1, 3, inputs // 4, 3, 4, 4).transpose(0, 4, 2, 5, 1, 3).reshape(outputs, inputs, 3, 3)
+    )
+
+
+def refine_by_dots(sums, bases, layout, weights, channels):
+    """The result, and how far each channel reaches below and above its zero, in steps.
+
+    Floats are rounded as in the kernel, since one byte that rounds the other way spreads through the layers.
     """
-    reaches = []
-    for layer, (steps, zeros) in zip(layers, grids, strict=False):
-        reaches.append(np.array([(sign * values).max(axis=(1, 2), initial=0) for sign in (-1, 1)]))
-        steps, zeros, flat, slope = (each[:, None, None] for each in (steps, zeros, layer.flat, layer.slope))
-        stored = np.floor(values / steps + zeros + 0.5).clip(0, 255) - zeros
-        scales = abs(layer.taps * steps).max(axis=(1, 2, 3), keepdims=True) / 127 + 1e-14
-        totals = convolve(stored, np.rint(layer.taps * steps / scales) * scales) + flat
-        values = np.where(totals > 0, totals, slope * totals) - np.where(flat > 0, flat, slope * flat)
-    return corrected(bases, values), reaches
+    sums, reaches = sums[np.arange(layout[0, 0]).clip(max=len(sums) - 1)].astype(np.float32), []
+    for layer in range(1, len(layout) - 1):
+        scale, flat, below, extra, offset, _, zero = channels[layout[layer - 1, 1] : layout[layer, 1]].T[
+            ..., None, None
+        ]
+        totals = fused(sums, scale, flat)
+        values = fused(np.maximum(totals, 0), extra, fused(totals, below, offset))
+        reaches.append([(sign * (values - zero - 0.5)).max(axis=(1, 2), initial=0) for sign in (-1, 1)])
+        sums = convolve(
+            np.floor(values.clip(0, 255)) - zero, dot_weights(layout, layer, weights).astype(float)
+        )
+    return corrected(bases, sums * channels[layout[-2, 1] :, 0, None, None]), np.hstack(reaches)
 
 
 def integer_layers(layout, tables):

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from streamsr.kernels.channels import INPUT_PLANES
-from streamsr.kernels.dot_network import STEP, ZERO, dot_layout
+from streamsr.kernels.dot_network import SCALE, STEP, dot_layout
 from streamsr.kernels.integers import MOST_WORD
 from streamsr.kernels.padding import scratch
 from streamsr.reconstruct.network.files import TRAINED, built_in
@@ -106,18 +106,17 @@ def test_the_dot_products_match_their_twin_even_where_every_input_saturates(shap
     back_ends = [DotBackEnd(network, network.ranges, PoisoningWorkers()) for _ in range(2)]
     with patch.object(Spans, "remember") as remember:
         results = run(back_ends[0], inputs, layers, bases)
-    firsts, table = dot_layout(network.channels)[:, 1], back_ends[1].tables(inputs, layers)[1]
-    values = twins.channels_of(inputs.planes, network.form)
-    values[TRUST] -= inputs.flat_trust
-    grids = [
-        table[at : at + count, [STEP, ZERO]].T for at, count in zip(firsts, network.channels, strict=False)
-    ]
-    expected, reaches = twins.refine_by_dots(values, bases, layers, grids)
-    # The kernel's floats round a byte the other way now and then, which moves the pixels around it.
+    layout, (weights, table) = dot_layout(network.channels), back_ends[1].tables(inputs, layers)
+    for index, layer in enumerate(layers, 1):
+        (outputs, count), before, at = layer.taps.shape[:2], layout[index - 1, 1], layout[index, 1]
+        exact = layer.taps * table[before : before + count, STEP, None, None]
+        exact = exact / table[at : at + outputs, SCALE, None, None, None]
+        assert_allclose(twins.dot_weights(layout, index, weights)[:outputs, :count], exact, atol=0.501)
+    channels = twins.channels_of(inputs.planes, network.form)
+    expected, reaches = twins.refine_by_dots(channels, bases, layout, weights, table)
     assert abs(results - expected).mean() <= 0.01 + 0.02 * abs(expected - bases).mean()
-    met = remember.call_args.args[0][..., 0]
-    for at, reach, (steps, _) in zip(firsts, reaches, grids, strict=False):
-        assert_allclose(met[:, at : at + len(steps)] / steps, reach / steps, rtol=0.02, atol=3)
+    met = remember.call_args.args[0][..., 0] / table[: layout[-2, 1], STEP]
+    assert_allclose(met, reaches, rtol=0.02, atol=3)
 
 
 @given(
