@@ -14,6 +14,7 @@ from rich.progress import track
 from training.batches import Batches
 from training.calibration import SURVEY_STRIDE, calibrated
 from training.camera import Kind
+from training.deepening import deepened
 from training.model import Refiner
 from training.pruning import pruned
 from training.samples import Sample
@@ -31,7 +32,7 @@ from streamsr.reconstruct.network.inputs import colour_form, luma_form
 WIDTHS = {
     "tiny": {2: [8, 8], 3: [16], 4: [16]},
     "small": {2: [16] * 3, 3: [24] * 3, 4: [24] * 3},
-    "large": {2: [32] * 6, 3: [32] * 5, 4: [32] * 5},
+    "large": {2: [32] * 8, 3: [32] * 5, 4: [40] * 6},
 }
 COLOUR_WIDTHS = {"small": [16, 16], "large": [32] * 4}
 # Further sets of filters to mix from. They cost nothing per pixel, but each adds to the file.
@@ -116,9 +117,7 @@ def main() -> None:
     parser.add_argument("--widths", type=int, nargs="+", help="the channels of each hidden layer")
     parser.add_argument("--clips", type=int, default=4000)
     parser.add_argument("--steps", type=int, default=60000)
-    parser.add_argument(
-        "--start-from", type=Path, help="weights of the same scale and depth to train further"
-    )
+    parser.add_argument("--start-from", type=Path, help="weights of the same scale to train further")
     parser.add_argument(
         "--odds",
         type=float,
@@ -131,6 +130,9 @@ def main() -> None:
         "--caution", type=float, default=0.7, help="the extra weight of harm: less gain, and fewer losses"
     )
     parser.add_argument("--rate", type=float, help="the peak learning rate; lower suits a short run")
+    parser.add_argument(
+        "--keep", type=float, default=0.0, help="the share of the starting weights to mix into the result"
+    )
     parser.add_argument("--bfloat16", action="store_true", help="faster, on a processor that has this type")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--threads", type=int, default=1)
@@ -142,6 +144,8 @@ def main() -> None:
         parser.error(f"{missing[0]} is not a folder")
     if options.colour and (options.scale != 2 or options.size not in COLOUR_WIDTHS):
         parser.error("the networks for colour are small and large, and serve every scale")
+    if options.keep and not options.start_from:
+        parser.error("--keep needs --start-from")
     usual_widths = COLOUR_WIDTHS[options.size] if options.colour else WIDTHS[options.size][options.scale]
     options.widths = options.widths or usual_widths
     form = colour_form() if options.colour else luma_form(options.scale, looks_ahead=options.size == "large")
@@ -154,12 +158,16 @@ def main() -> None:
         model = Refiner(form, options.widths, VARIANTS[options.size])
         if options.start_from:
             try:
-                model.adopt(pruned(load_network(options.start_from).arrays, options.widths))
+                arrays = deepened(load_network(options.start_from).arrays, len(options.widths))
+                model.adopt(pruned(arrays, options.widths))
             except (KeyError, IndexError, RuntimeError, ValueError):
                 parser.error(f"{options.start_from} does not fit. Pass its --scale and --size")
         samples = samples_for(options)
         odds = odds_of(samples, options)
+        start = [weights.detach().clone() for weights in model.parameters()]
         train(model, Batches(samples, form, len(model.kernels), odds), options)
+        for weights, first in zip(model.parameters(), start, strict=True):
+            weights.data.lerp_(first, options.keep)
         np.savez_compressed(file, **calibrated(model, samples, odds))
 
 

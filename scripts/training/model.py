@@ -14,7 +14,11 @@ from streamsr.reconstruct.network.survey import LEAST_RESPONSE
 
 _PROBES, _HIDDEN_CUES = 32, 64
 _UNITS = {1: 8.0, 2: 4.0}  # Grey levels that bring inputs and outputs near to unit size: luma, and U and V.
-_VARIANT_SIZE = 0.1  # Of a new variant's taps, beside the plain filters'.
+VARIANT_SIZE = 0.1  # Of a new variant's taps, beside the plain filters'.
+FIRST_SLOPE = 0.25
+# Taps are stored in about this many steps to their usual size. That is as fine as the integer kernels have
+# them, and the file then compresses better.
+_TAP_STEPS = 32
 
 
 class Refiner(nn.Module):
@@ -27,7 +31,7 @@ class Refiner(nn.Module):
         self.outputs, self.variants = sizes[1:], variants
         # Each layer's plain filters, then its variants.
         self.kernels = nn.ParameterList(_random_taps(a, 1 + variants, b) for a, b in pairwise(sizes))
-        self.slopes = nn.Parameter(torch.full((sum(widths),), 0.25))
+        self.slopes = nn.Parameter(torch.full((sum(widths),), FIRST_SLOPE))
         self.probes = nn.Parameter(_random_taps(len(form.probed), _PROBES))
         self.hidden = nn.Linear(CUES + _PROBES, _HIDDEN_CUES)
         # Every channel's gain, every channel's bias, then the share of each layer's variants.
@@ -38,13 +42,14 @@ class Refiner(nn.Module):
             self.units[7:] *= 3  # The colour network's channels of luma, whose contrast is higher.
         with torch.no_grad():
             for kernel in self.kernels:
-                kernel[1:] *= _VARIANT_SIZE
+                kernel[1:] *= VARIANT_SIZE
             self.kernels[-1].mul_(0.02)
             self.control.weight.zero_()
             self.control.bias.zero_()
 
-    def filters(self) -> list[Tensor]:
-        first, *others, last = (kernel.unflatten(-1, (-1, 3, 3)) for kernel in self.kernels)
+    def filters(self, *, rounded: bool = False) -> list[Tensor]:
+        kernels = map(_rounded, self.kernels) if rounded else self.kernels
+        first, *others, last = (kernel.unflatten(-1, (-1, 3, 3)) for kernel in kernels)
         return [first / self.units, *others, last * self.unit]
 
     def probe_filters(self) -> Tensor:
@@ -118,12 +123,11 @@ class Refiner(nn.Module):
     @torch.no_grad()
     def export(self, surveys: Tensor, ranges: Tensor) -> dict[str, np.ndarray]:
         """`surveys` are those of many training samples, by which a foreign picture will be known."""
-        # Eight bits of each tap are all that the kernels use, and the file then compresses better.
-        tensors = {f"filters{layer}": taps.bfloat16() for layer, taps in enumerate(self.filters())}
+        tensors = {f"filters{layer}": taps for layer, taps in enumerate(self.filters(rounded=True))}
         tensors["slopes"] = torch.cat([self.slopes, torch.ones(self.outputs[-1])])
         tensors |= {"probes": self.probe_filters(), "ranges": ranges}
         tensors |= {"hidden": self.hidden.weight, "hidden_bias": self.hidden.bias}
-        tensors |= {"control": self.control.weight, "control_bias": self.control.bias}
+        tensors |= {"control": self.control.weight.bfloat16(), "control_bias": self.control.bias}
         variances, axes = torch.linalg.eigh(surveys.T.cov())
         tensors |= {"usual": surveys.mean(0), "whitening": (axes / (variances + 1e-4).sqrt()).T}
         return {"version": np.array(FORMAT_VERSION)} | {
@@ -133,6 +137,12 @@ class Refiner(nn.Module):
 
 def _random_taps(inputs: int, *outputs: int) -> Tensor:
     return torch.randn(*outputs, inputs * 9) / (inputs * 9) ** 0.5
+
+
+def _rounded(kernel: Tensor) -> Tensor:
+    """Each output has its own step, a power of two."""
+    step = (kernel[0].square().mean(1, keepdim=True).sqrt() / _TAP_STEPS).log2().round().exp2()
+    return (kernel / step).round() * step + 0.0  # The sum removes negative zeros.
 
 
 class _Prelu(torch.autograd.Function):

@@ -11,7 +11,7 @@ from streamsr.kernels.padding import padded
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane
 from streamsr.media.frame import GREY, Frame
-from streamsr.motion.blocks import Blocks
+from streamsr.motion.blocks import Blocks, DenseBlocks
 from streamsr.reconstruct.network.guide import Guide
 from streamsr.reconstruct.network.inputs import Form, Inputs, colour_inputs, luma_inputs
 from streamsr.reconstruct.recursion.colour import ColourRecursion, ColourState
@@ -27,6 +27,8 @@ _LUMA_SIDES = {2: (96, 80), 3: (80, 64), 4: (64, 48)}
 _COLOUR_SIDES = 112, 48
 _CRISP_SHARE = 0.17  # Of the clips. Without them the network spoils what the recursion does best.
 _WORKERS = Workers(1)
+
+Motion = Blocks | DenseBlocks
 
 
 class Sample(NamedTuple):
@@ -64,13 +66,11 @@ def samples_of_clip(rng: Generator, form: Form, material: Material, kind: Kind) 
     causal = {last - rng.integers(2), rng.integers(last // 2, last), rng.integers(1, last)}
     causal |= {0} if rng.random() < 0.15 else set()
     merged = {min(last // 2 + rng.integers(2), last - 1), rng.integers(last)}
-    later = {
-        index: state.copied()
-        for index, state in zip(range(last, -1, -1), viewer.states(frames[::-1]), strict=True)
-        if index in merged
-    }
-    for index, state in enumerate(viewer.states(frames)):
-        for has_future, chosen in ((False, causal), (True, merged)):
+    finer = DenseBlocks() if form.scale > 2 else Blocks()  # As in a run that looks ahead.
+    backward = zip(range(last, -1, -1), viewer.states(frames[min(merged) :][::-1], finer), strict=False)
+    later = {index: state.copied() for index, state in backward if index in merged}
+    for has_future, chosen, motion in ((False, causal, Blocks()), (True, merged, finer)):
+        for index, state in enumerate(viewer.states(frames[: max(chosen) + 1], motion)):
             if index in chosen:
                 inputs, estimates = viewer.view(frames[index], state, later[index] if has_future else None)
                 wanted = zip(_wanted(truth[index]), estimates, strict=True)
@@ -81,7 +81,8 @@ def samples_of_clip(rng: Generator, form: Form, material: Material, kind: Kind) 
 
 def _recorded(rng: Generator, side: int, scale: int, material: Material, kind: Kind) -> Recording:
     draw = crisp_pan if rng.random() < _CRISP_SHARE else draw_clip
-    scene = draw(rng, side, int(rng.integers(8, 24)), material)
+    # At a larger scale the recursion takes more frames to settle.
+    scene = draw(rng, side, int(rng.integers(8, 8 + 8 * scale)), material)
     while np.atleast_3d(scene[-1])[..., 0].std() < 10 and rng.random() < 0.7:  # Blank scenes teach little.
         scene = draw(rng, side, len(scene), material)
     if rng.random() < (0.55 if draw is crisp_pan else 0.25):
@@ -99,8 +100,8 @@ def _middle(stack: Plane, side: int) -> np.ndarray:
     return stack[:, start : start + side, start : start + side].astype(np.float16)
 
 
-def _with_motion(frames: list[Frame]) -> Iterator[tuple[Frame, MotionField | None]]:
-    register = Blocks().start(frames[0].luma.shape, _WORKERS)
+def _with_motion(frames: list[Frame], motion: Motion) -> Iterator[tuple[Frame, MotionField | None]]:
+    register = motion.start(frames[0].luma.shape, _WORKERS)
     for before, frame in zip([None, *frames], frames, strict=False):
         yield frame, None if before is None else register(frame.luma, before.luma)
 
@@ -113,10 +114,10 @@ class _LumaViewer:
         shapes = self._recursion.state.estimate.shape, like.luma.shape
         self._spreads, self._zeros = (tuple(map(padded, shapes)) for _ in range(2))
 
-    def states(self, frames: list[Frame]) -> Iterator[LumaState]:
-        for frame, motion in _with_motion(frames):
+    def states(self, frames: list[Frame], motion: Motion) -> Iterator[LumaState]:
+        for frame, vectors in _with_motion(frames, motion):
             self._recursion.describe(frame.luma)
-            yield self._recursion.advance(motion, frame.field)
+            yield self._recursion.advance(vectors, frame.field)
 
     def view(self, frame: Frame, state: LumaState, later: LumaState | None) -> tuple[Inputs, list[Plane]]:
         state = merged_luma(state, later, self._spreads, _WORKERS) if later else state
@@ -131,8 +132,8 @@ class _ColourViewer:
             lanczos_axes(2, like.colour.sites),
         )
 
-    def states(self, frames: list[Frame]) -> Iterator[ColourState]:
-        return (self._recursion.advance(frame, motion) for frame, motion in _with_motion(frames))
+    def states(self, frames: list[Frame], motion: Motion) -> Iterator[ColourState]:
+        return (self._recursion.advance(frame, vectors) for frame, vectors in _with_motion(frames, motion))
 
     def view(self, frame: Frame, state: ColourState, later: ColourState | None) -> tuple[Inputs, list[Plane]]:
         state = merged_colour(state, later, _WORKERS) if later else state
