@@ -16,6 +16,7 @@ from streamsr.kernels.padding import keep_freed_memory
 from streamsr.limits import check_output_size
 from streamsr.media.fields import Field
 from streamsr.media.frame import Frame
+from streamsr.media.planes import working_layout
 from streamsr.reconstruct.chain import Chain, Components
 from streamsr.reconstruct.look.finishing import Look
 from streamsr.reconstruct.look.sharpening import SHARPENING_HISTORY, Sharpen, default_sharpen
@@ -173,8 +174,10 @@ class Upscaler:
             setup = self._components.setup(frame, live_rate=self._live_rate, may_wait=may_wait)
             chain = self._chain = Chain(self._components, setup)
         self._number, self._has_ended = number + 1, False
+        is_for_bytes = isinstance(given, av.VideoFrame) and working_layout(given.format.name).peak == 255
+        look = Look(self._sharpen, self._denoise, is_for_bytes and not may_wait)
         self._writers.append(write)
-        return earlier + self._written(chain.push(frame, Look(self._sharpen, self._denoise)))
+        return earlier + self._written(chain.push(frame, look))
 
     def _written(self, results: Iterable[Frame]) -> list[Any]:
         try:

@@ -23,6 +23,7 @@ _COMMANDS = {
     "subscribe": ("subscribe", "Record or watch the frames that another streamsr publishes."),
     "design": ("design", "Choose a step size and predict the error of LMS-SRR."),
     "list": ("listing", "Show the methods, registrations, filters and cameras."),
+    "compile": ("compiling", "Compile everything now, for an image or a read-only install."),
 }
 _SETTINGS = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 

@@ -5,11 +5,13 @@ which is cheap, and a few of their frames are also upscaled, to see how many mor
 """
 
 import math
+import threading
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from fractions import Fraction
-from itertools import islice
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import cast
 
@@ -106,14 +108,32 @@ def _growth(container: InputContainer, stream: VideoStream, selection: Selection
         head, whole = packets[:_ENCODED_FRAMES], _bytes(packets)
         if _bytes(head) / len(head) < _BLANK_SHARE * whole / len(packets):
             head = packets
-        if sizes := _encode(_frames(stream, head, trial.info), trial):
+        sizes, factor = _try_excerpt(stream, head, trial)
+        if sizes:
             # The key frame comes once. The frames that were not encoded are taken to grow like the others.
             again = sizes[0] + sum(sizes[1:]) * _bytes(packets[1:]) / max(1, _bytes(head[1:]))
-            busiest = min(sizes.index(max(sizes)), max(0, len(sizes) - _UPSCALED_FRAMES))
-            middles = islice(_frames(stream, head, trial.info, _MIDDLE), busiest, busiest + _UPSCALED_FRAMES)
-            made += again * _upscaling_factor(list(middles), trial)
+            made += again * factor
             given += whole
     return made / given if given else 0
+
+
+def _try_excerpt(stream: VideoStream, packets: list[av.Packet], trial: _Trial) -> tuple[list[int], float]:
+    """The size of each frame when encoded again, and how much the busiest frames grow by upscaling."""
+
+    def middles(first: int) -> list[av.VideoFrame]:
+        return list(islice(_frames(stream, packets, trial.info, _MIDDLE), first, first + _UPSCALED_FRAMES))
+
+    # The busiest is nearly always the key frame, so it is upscaled meanwhile. That also loads the kernels.
+    opening, ended = middles(0), threading.Event()
+    frames = takewhile(lambda _: not ended.is_set(), _frames(stream, packets, trial.info))
+    with ThreadPoolExecutor(1, "streamsr-trial") as beside:
+        try:
+            encoding = beside.submit(_encode, frames, trial)
+            factor, sizes = _upscaling_factor(opening, trial), encoding.result()
+        finally:
+            ended.set()  # Ctrl-C must not wait for the rest.
+    busiest = min(sizes.index(max(sizes)), len(sizes) - _UPSCALED_FRAMES) if sizes else 0
+    return sizes, _upscaling_factor(middles(busiest), trial) if busiest > 0 else factor
 
 
 def _upscaling_factor(frames: list[av.VideoFrame], trial: _Trial) -> float:

@@ -1,22 +1,15 @@
-"""How kernels are compiled and cached."""
+"""How kernels are compiled."""
 
-import hashlib
-import logging
-import os
-import sys
 import threading
 from collections.abc import Callable
-from contextlib import suppress
-from functools import cache, wraps
-from pathlib import Path
+from functools import wraps
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import codegen, event
+from numba.core import codegen
 
 from streamsr.kernels.cache import enable_caching
-
-log = logging.getLogger(__name__)
+from streamsr.kernels.shortcuts import KernelCompiler, PartCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,33 +17,16 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _FAST_MATH = {"contract", "reassoc", "arcp", "nsz"}
 _FLAGS = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
 _PLAIN = {"no_cfunc_wrapper": True, "_nrt": False}
-# numba notices an edit to a kernel's own file only. These are compiled into the kernels of other files.
-_SHARED_SOURCES = (
-    "compiler.py",
-    "vector.py",
-    "integers.py",
-    "dots.py",
-    "rows.py",
-    "tiles.py",
-    "channels.py",
-    "integer_network.py",
-)
-_lock = threading.Lock()
 
 
 def kernel(function: Function) -> Function:
     """Compile with numba on first use: without the GIL, and cached on disk where that is possible."""
     # A plugin's kernel may allocate. Ours do not, and compile sooner without reference counts.
     is_ours = function.__module__.startswith("streamsr.kernels.")
-    compiled = numba.njit(**_FLAGS, **(_PLAIN if is_ours else {}))(function)
-    # numba reads the folder when caching is enabled, so the host program's own setting can be put back.
-    with _lock:
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(_cache_folder())
-        try:
-            with suppress(RuntimeError):  # No folder is writable: compile on every run.
-                enable_caching(compiled)
-        finally:
-            numba.config.CACHE_DIR = theirs
+    compiled = numba.njit(**_FLAGS, **(_PLAIN | {"pipeline_class": KernelCompiler} if is_ours else {}))(
+        function
+    )
+    enable_caching(compiled)
     return cast(Function, compiled)
 
 
@@ -103,7 +79,9 @@ def planes_kernel(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """A part of a kernel, which cannot be called from Python."""
-    compiled = numba.njit(**_FLAGS, **_PLAIN, forceinline=True, no_cpython_wrapper=True)(function)
+    compiled = numba.njit(
+        **_FLAGS, **_PLAIN, forceinline=True, no_cpython_wrapper=True, pipeline_class=PartCompiler
+    )(function)
     # numba would compile it again for each constant that it is given. LLVM folds those in any case.
     template = compiled.get_call_template
     compiled.get_call_template = lambda kinds, named: template(
@@ -116,33 +94,3 @@ def has_feature(name: str) -> bool:
     """Whether the processor that kernels are compiled for has one of LLVM's features, such as avx2."""
     chosen = numba.config.CPU_FEATURES
     return f"+{name}" in (codegen.get_host_cpu_features() if chosen is None else chosen).split(",")
-
-
-@cache
-def _cache_folder() -> Path:
-    if numba.config.CACHE_DIR:
-        root = Path(numba.config.CACHE_DIR)
-    else:
-        usual = "~/Library/Caches" if sys.platform == "darwin" else "~/.cache"
-        chosen = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or usual
-        root = Path(os.path.expanduser(chosen))  # noqa: PTH111 - Path's own raises without a home folder.
-    sources = b"".join(Path(__file__).with_name(name).read_bytes() for name in _SHARED_SOURCES)
-    checked = "-checked" if numba.config.BOUNDSCHECK else ""
-    return root / "streamsr" / (hashlib.sha256(sources).hexdigest()[:12] + checked)
-
-
-class _CompileNotice(event.Listener):
-    """Explains the pause, once."""
-
-    announced = False
-
-    def on_start(self, compilation: Any) -> None:
-        if not self.announced and compilation.data["dispatcher"].targetoptions.get("fastmath") == _FAST_MATH:
-            self.announced = True
-            log.info("compiling for this processor; later runs reuse the result.")
-
-    def on_end(self, compilation: Any) -> None:
-        pass
-
-
-event.register("numba:compile", _CompileNotice())

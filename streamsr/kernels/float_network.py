@@ -7,9 +7,10 @@ products in place of twelve. Each layer's blocks of four lie one row above those
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.kernels.channels import ChannelTable, Planes, add_outputs, read_channel
+from streamsr.kernels.channels import ChannelTable, Planes, read_channel, write_outputs
 from streamsr.kernels.compiler import has_feature, inline, planes_kernel
 from streamsr.kernels.rows import clamp, extend_sides
+from streamsr.kernels.strips import Strips, strip_at
 from streamsr.kernels.vector import (
     LANES,
     Vector,
@@ -19,6 +20,7 @@ from streamsr.kernels.vector import (
     minimum,
     store,
 )
+from streamsr.kernels.workers import Band
 from streamsr.media.arrays import Plane
 
 GROUP = 4  # Output channels that are summed together, sharing each load.
@@ -126,34 +128,39 @@ def refine_blocks(
     taps: Plane,
     controls: Plane,
     outputs: int,
-    bases: Planes,
     results: Planes,
+    strips: Strips,
     work: Plane,
-    first: int,
-    last: int,
+    band: Band,
 ) -> None:
-    """results = bases + the network's correction. Every layer repeats its border.
+    """The network's correction in a band of the strips. Every layer repeats its border.
 
     A row of `taps` holds [dx][output] for one mixed row, group and input. `controls` has each channel's bias
-    and slope. Block k of the result begins at input row BLOCK · k - the number of convolutions.
+    and slope.
     """
-    rows, columns = planes[0].shape
-    scale, depth = len(bases[0]) // rows, len(layout) - 3
-    for block in range(first - depth, last):
-        for layer in range(min(depth, block - first + depth) + 1):
-            top = BLOCK * block - layer
-            if layer and -BLOCK < top < rows:
-                for x in range(0, columns, SPAN):
-                    _transform_inputs(work, layout, layer - 1, top, rows, x)
-                    _multiply(work, layout, layer, taps)
-                    _transform_outputs(work, layout, layer, controls, top, x)
-            for y in range(max(top, 0), min(top + BLOCK, rows)):
-                at = _kept(layout, layer, y)
-                if layer == 0:
-                    for channel in range(len(table)):
-                        read_channel(planes, table, channel, y, work, at + channel)
-                if layer == depth:
-                    add_outputs(work, at, outputs, scale, y, bases, results)
-                else:
-                    for row in range(at, at + layout[layer, 0]):
-                        extend_sides(work, row, columns)
+    rows, first = len(planes[0]), band[0]
+    scale, depth = len(results[0]) // rows, len(layout) - 3
+    for strip in range(first, band[1]):
+        if strip >= band[1]:
+            break
+        band[0] = strip
+        (upper, lower), is_new, span, sides = strip_at(strips, strip, first, planes[0].shape, depth)
+        start, columns = span
+        for block in range(upper // BLOCK - depth * is_new, (lower + BLOCK - 1) // BLOCK):
+            for layer in range(min(depth, block - upper // BLOCK + depth) + 1):
+                top = BLOCK * block + depth - layer
+                if layer and -BLOCK < top < rows:
+                    for x in range(0, columns, SPAN):
+                        _transform_inputs(work, layout, layer - 1, top, rows, x)
+                        _multiply(work, layout, layer, taps)
+                        _transform_outputs(work, layout, layer, controls, top, x)
+                for y in range(max(top, 0), min(top + BLOCK, rows)):
+                    at = _kept(layout, layer, y)
+                    if layer == 0:
+                        for channel in range(len(table)):
+                            read_channel(planes, table, channel, y, span, work, at + channel)
+                    if layer == depth:
+                        write_outputs(work, at, outputs, scale, y, start, sides, results)
+                    else:
+                        for row in range(at, at + layout[layer, 0]):
+                            extend_sides(work, row, columns)

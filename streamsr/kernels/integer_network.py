@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from streamsr.kernels.channels import ChannelTable, Planes, add_outputs, read_channel
+from streamsr.kernels.channels import ChannelTable, Planes, read_channel, write_outputs
 from streamsr.kernels.compiler import inline, planes_kernel
 from streamsr.kernels.integers import (
     WORDS,
@@ -30,6 +30,7 @@ from streamsr.kernels.integers import (
     to_words,
 )
 from streamsr.kernels.rows import clamp
+from streamsr.kernels.strips import Strips, strip_at
 from streamsr.kernels.vector import LANES, load, store
 from streamsr.kernels.workers import Band
 from streamsr.media.arrays import Plane
@@ -72,14 +73,21 @@ def _kept(layout: Layout, layer: int, y: int) -> int:
 
 @inline
 def _feed(
-    planes: Planes, table: ChannelTable, y: int, scales: Plane, floats: Plane, values: Work, to: int
+    planes: Planes,
+    table: ChannelTable,
+    y: int,
+    span: Any,
+    scales: Plane,
+    floats: Plane,
+    values: Work,
+    to: int,
 ) -> None:
     """One row of the inputs as words. Channels that only fill a chunk are zero."""
     for channel in range(scales.shape[1]):
         is_used, gain, offset = channel < len(table), scales[0, channel], scales[1, channel]
         if is_used:
-            read_channel(planes, table, channel, y, floats, 0)
-        for x in range(0, planes[0].shape[1], WORDS):
+            read_channel(planes, table, channel, y, span, floats, 0)
+        for x in range(0, span[1], WORDS):
             words = to_words(load(floats, 0, x) * gain + offset, load(floats, 0, x + LANES) * gain + offset)
             store_words(values, to + channel, _LEFT + x, words if is_used else splat_words(0))
 
@@ -201,38 +209,39 @@ def refine_rows(
     layout: Layout,
     tables: tuple[Table, Table, Plane],
     outputs: int,
-    bases: Planes,
     results: Planes,
+    strips: Strips,
     floats: Plane,
     work: tuple[Work, ...],
     band: Band,
 ) -> None:
-    """results = bases + the network's correction, by pairs of rows. Every layer repeats its border.
+    """The network's correction in a band of the strips, by pairs of rows. Every layer repeats its border.
 
     `tables` are the fields of `quantization.Tables`, and `floats` has a row for each of the `outputs`.
     `work` is that of `work_rows`, and last each term's lowest and highest values, in WORDS lanes each.
     """
-    (rows, columns), values = planes[0].shape, work[0]
-    scale, depth = len(bases[0]) // rows, len(layout) - 1
-    first = band[0]
-    for pair in range(first - depth, band[1]):
-        if pair >= band[1]:
+    rows, values, first = len(planes[0]), work[0], band[0]
+    scale, depth = len(results[0]) // rows, len(layout) - 1
+    for strip in range(first, band[1]):
+        if strip >= band[1]:
             break
-        band[0] = max(pair, first)
-        for layer in range(depth + 1):
-            top = 2 * pair + depth - layer  # Each layer runs one row ahead of the next.
-            if pair < first - depth + layer or not -1 <= top < rows:
-                continue
-            if layer > 0:
-                _make_terms((rows, columns), layout, layer - 1, top, tables[1], work)
-                _convolve(columns, layout, layer, top, tables, work)
-            for y in range(max(top, 0), min(top + 2, rows)):
-                at = _kept(layout, layer, y)
-                if layer == 0:
-                    _feed(planes, table, y, tables[2], floats, values, at)
-                elif layer == depth:
-                    _to_corrections(values, at, outputs, columns, tables[2], floats)
-                    add_outputs(floats, 0, outputs, scale, y, bases, results)
-                # What lies past the row's end would count among the extremes.
-                for row in range(at, at + layout[layer, 0]):
-                    store_words(values, row, _LEFT + columns, splat_words(values[row, _LEFT + columns - 1]))
+        band[0] = strip
+        (upper, lower), is_new, span, sides = strip_at(strips, strip, first, planes[0].shape, depth)
+        start, columns = span
+        for pair in range(upper // 2 - depth * is_new, (lower + 1) // 2):
+            for layer in range(min(depth, pair - upper // 2 + depth) + 1):
+                top = 2 * pair + depth - layer  # Each layer runs one row ahead of the next.
+                if layer > 0 and -1 <= top < rows:
+                    _make_terms((rows, columns), layout, layer - 1, top, tables[1], work)
+                    _convolve(columns, layout, layer, top, tables, work)
+                for y in range(max(top, 0), min(top + 2, rows)):
+                    at = _kept(layout, layer, y)
+                    if layer == 0:
+                        _feed(planes, table, y, span, tables[2], floats, values, at)
+                    elif layer == depth:
+                        _to_corrections(values, at, outputs, columns, tables[2], floats)
+                        write_outputs(floats, 0, outputs, scale, y, start, sides, results)
+                    # What lies past the row's end would count among the extremes.
+                    for row in range(at, at + layout[layer, 0] * (columns % WORDS > 0)):
+                        last = splat_words(values[row, _LEFT + columns - 1])
+                        store_words(values, row, _LEFT + columns, last)

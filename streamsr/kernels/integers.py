@@ -55,16 +55,16 @@ def _filled(like: Any, number: float) -> Any:
     return ir.Constant(like.type, [number] * like.type.count)
 
 
-def _larger(builder: Any, left: Any, right: Any) -> Any:
+def larger_of(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.icmp_signed(">", left, right), left, right)
 
 
-def _smaller(builder: Any, left: Any, right: Any) -> Any:
+def smaller_of(builder: Any, left: Any, right: Any) -> Any:
     return builder.select(builder.icmp_signed("<", left, right), left, right)
 
 
-def _held(builder: Any, value: Any, low: int, high: int) -> Any:
-    return _smaller(builder, _larger(builder, value, _filled(value, low)), _filled(value, high))
+def held(builder: Any, value: Any, low: int, high: int) -> Any:
+    return smaller_of(builder, larger_of(builder, value, _filled(value, low)), _filled(value, high))
 
 
 def _by_registers(builder: Any, name: str, left: Any, right: Any) -> Any:
@@ -91,7 +91,7 @@ def _multiply_pairs(builder: Any, samples: Any, weights: Any) -> Any:
         )
         for byte in (0, 1)
     )
-    return builder.trunc(_held(builder, builder.add(even, odd), -(2**15), 2**15 - 1), _SHORTS)
+    return builder.trunc(held(builder, builder.add(even, odd), -(2**15), 2**15 - 1), _SHORTS)
 
 
 def _multiply_fraction(builder: Any, left: Any, right: Any) -> Any:
@@ -105,7 +105,7 @@ def _multiply_fraction(builder: Any, left: Any, right: Any) -> Any:
 def _pack_pairs(builder: Any, low: Any, high: Any) -> Any:
     # Joined in runs of eight, as x86's packing instruction leaves them, and then interleaved.
     runs = [half + at + lane for at in range(0, WORDS, 8) for half in (0, WORDS) for lane in range(8)]
-    packed = builder.trunc(_held(builder, shuffle(builder, low, high, runs), 0, 255), _BYTES)
+    packed = builder.trunc(held(builder, shuffle(builder, low, high, runs), 0, 255), _BYTES)
     order = (runs.index(half + lane) for lane in range(WORDS) for half in (0, WORDS))
     return builder.bitcast(shuffle(builder, packed, packed, order), _SHORTS)
 
@@ -137,7 +137,7 @@ def _operation(emit: Callable[[Any, Any, Any], Any]) -> Any:
     return operation
 
 
-larger, smaller = _operation(_larger), _operation(_smaller)
+larger, smaller = _operation(larger_of), _operation(smaller_of)
 # The product over 32768, rounded to the nearest.
 multiply_fraction = _operation(_multiply_fraction)
 # Holds both vectors to 0..255, and makes them the two bytes of each lane.
@@ -221,7 +221,7 @@ def to_words(_: Any, left: Any, right: Any) -> Any:
         for order, limit in ((">", _filled(value, -MOST_WORD)), ("<", _filled(value, MOST_WORD))):
             value = builder.select(builder.fcmp_ordered(order, value, limit), value, limit)
         # Holding it again changes nothing, and lets LLVM pack with one instruction.
-        return builder.trunc(_held(builder, builder.fptosi(value, _WIDE), -(2**15), 2**15 - 1), _SHORTS)
+        return builder.trunc(held(builder, builder.fptosi(value, _WIDE), -(2**15), 2**15 - 1), _SHORTS)
 
     return _words(left, right), lower
 

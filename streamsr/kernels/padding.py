@@ -23,24 +23,29 @@ def padded(shape: Shape) -> Plane:
     # An odd number of cache lines a row keeps the rows of a patch out of each other's cache sets.
     stride = (-(-(columns + 2 * MARGIN_COLUMNS) // LANES) | 1) * LANES
     size = (rows + 2 * MARGIN_ROWS) * stride
-    boundary = _HUGE_PAGE if size > _HUGE_PAGE // 4 else LANES
-    memory = np.zeros(size + LANES, np.float32) if boundary == LANES else _mapped_zeros(size + 2 * boundary)
-    start = -memory.ctypes.data // memory.itemsize % boundary
-    whole = memory[start : start + size].reshape(-1, stride)
+    is_large = sys.platform == "linux" and size > _HUGE_PAGE // 4
+    memory = _mapped_zeros(size) if is_large else _from_boundary(np.zeros(size + LANES, np.float32), LANES)
+    whole = memory[:size].reshape(-1, stride)
     return whole[MARGIN_ROWS : MARGIN_ROWS + rows, MARGIN_COLUMNS : MARGIN_COLUMNS + columns]
+
+
+def _from_boundary(memory: Plane, boundary: int) -> Plane:
+    return memory[-memory.ctypes.data // memory.itemsize % boundary :]
 
 
 def _mapped_zeros(count: int) -> Plane:
     """Straight from Linux, which gives a page only once it is written, and takes it back when freed."""
-    if sys.platform != "linux":
-        return np.zeros(count, np.float32)
     try:
-        memory = mmap.mmap(-1, 4 * count, flags=mmap.MAP_PRIVATE)
+        memory = mmap.mmap(-1, 4 * (count + 2 * _HUGE_PAGE), flags=mmap.MAP_PRIVATE)
     except OSError as error:
         raise MemoryError(f"cannot allocate {4 * count / 1e6:.0f} MB") from error
+    floats = _from_boundary(np.frombuffer(memory, np.float32), _HUGE_PAGE)
+    # A last huge page that stayed mostly empty could take several times the plane's own memory.
+    start, huge_bytes = len(memory) - floats.nbytes, 4 * _HUGE_PAGE * round(count / _HUGE_PAGE)
     with suppress(OSError):  # A kernel may be built without huge pages.
-        memory.madvise(mmap.MADV_HUGEPAGE)
-    return np.frombuffer(memory, np.float32)
+        memory.madvise(mmap.MADV_NOHUGEPAGE)
+        memory.madvise(mmap.MADV_HUGEPAGE, start, huge_bytes)
+    return floats
 
 
 def scratch(rows: int, columns: int) -> Plane:

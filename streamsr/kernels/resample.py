@@ -81,6 +81,7 @@ def resample_rows(
     down: Plane,
     across: Plane,
     steps: tuple[int, int],
+    subtracts: bool,
     work: Plane,
     first: int,
     last: int,
@@ -89,6 +90,7 @@ def resample_rows(
 
     `down` and `across` hold seven taps for each of up to four phases, and a step is 1 or 2. `first` and
     `last` count k down the picture. The target may stop short of the full size, and is not extended.
+    With `subtracts`, that sum is taken from what the target holds.
     """
     rows, columns = source.shape
     phases, step = len(down), steps[0]
@@ -101,7 +103,9 @@ def resample_rows(
             for row in range(top, min(top + phases, len(target))):
                 taps = taps_of(down, row - top)
                 for x in range(0, target.shape[1], LANES):
-                    write(target, row, x, _weigh(_seven_down(work, y, x), taps), 0.0)
+                    prefetch(target, row + phases, x)
+                    value = _weigh(_seven_down(work, y, x), taps)
+                    write(target, row, x, read(target, row, x) - value if subtracts else value, 0.0)
 
 
 @kernel

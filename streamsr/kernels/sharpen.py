@@ -1,5 +1,7 @@
 """An unsharp mask that cannot overshoot."""
 
+from typing import Any
+
 from streamsr.kernels.compiler import converting_kernel, inline
 from streamsr.kernels.rows import clamp, extend_sides
 from streamsr.kernels.vector import LANES, Vector, load, maximum, minimum, prefetch, read, store, write
@@ -36,7 +38,7 @@ def _pair(work: Plane, x: int, distance: int) -> Vector:
 @converting_kernel
 def sharpen_rows(
     source: Plane,
-    target: Plane,
+    target: Any,
     taps: HalfTaps,
     pitch: int,
     amount: float,
@@ -61,4 +63,4 @@ def sharpen_rows(
             low = minimum(minimum(left, right), load(work, _LOW, x))
             high = maximum(maximum(left, right), load(work, _HIGH, x))
             gain = minimum(maximum((high - low) * slope - amount / 2, 0), amount)
-            write(target, y, x, minimum(maximum(own + (own - blurred) * gain, low), high), 0.0)
+            write(target, y, x, minimum(maximum(own + (own - blurred) * gain, low), high), 255.0)

@@ -4,11 +4,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from streamsr.kernels.channels import ACROSS, BASE, DOWN, PLANE, STEP, ChannelTable, Planes, every
-from streamsr.kernels.compiler import inline, planes_kernel
-from streamsr.kernels.vector import Vector, load, maximum, minimum, read, splat, store, total
+from streamsr.kernels.compiler import has_feature, inline, planes_kernel
+from streamsr.kernels.vector import LANES, Vector, load, loader, maximum, minimum, read, splat, store, total
 from streamsr.media.arrays import Plane
 
 PROBE_GROUP = 8  # Probes that are summed together, sharing each load.
+# Columns that are summed at once: one register, or the sums would spill.
+_STEP = LANES if has_feature("avx512f") else 8
+_load_step = loader(_STEP)
 
 
 @inline
@@ -26,8 +29,24 @@ def _gather(planes: Planes, table: ChannelTable, y: int, x: int, work: Plane) ->
 
 
 @inline
-def _add_size(response: Vector, limit: Vector, work: Plane, row: int) -> None:
-    store(work, row, 0, load(work, row, 0) + minimum(maximum(response, response * -1), limit))
+def _add_size(response: Vector, limit: Vector, work: Plane, row: int, x: int) -> None:
+    store(work, row, x, _load_step(work, row, x) + minimum(maximum(response, response * -1), limit))
+
+
+@inline
+def _try_probes(probes: Plane, at: int, x: int, work: Plane) -> None:
+    """A group of the probes, on the neighbours that `_gather` left."""
+    taps, count = probes.shape
+    limit = _load_step(work, taps + count, x)
+    a = b = c = d = e = f = g = h = minimum(limit, 0)  # Zeros of that width.
+    for tap in range(taps):
+        values, weights = _load_step(work, tap, x), probes[np.uint64(tap), at:]
+        a, b = a + values * weights[0], b + values * weights[1]
+        c, d = c + values * weights[2], d + values * weights[3]
+        e, f = e + values * weights[4], f + values * weights[5]
+        g, h = g + values * weights[6], h + values * weights[7]
+    for index, response in enumerate((a, b, c, d, e, f, g, h)):
+        _add_size(response, limit, work, taps + at + index, x)
 
 
 @planes_kernel
@@ -46,7 +65,7 @@ def survey(
 
     Each row covers its own part of the runs, so the sum does not depend on the number of threads.
     `limits` is a row of infinities, and pixels past its end do not count. `probes` has a column for each,
-    and rows by [channel][dy][dx]. `work` has a row for each of its rows and columns.
+    and rows by [channel][dy][dx]. `work` has a row for each of its rows and columns, and one more.
     """
     taps, count = probes.shape
     for share in range(first, last):
@@ -54,16 +73,9 @@ def survey(
             store(work, taps + probe, 0, splat(0))
         for run in range(share * len(runs) // len(shares), (share + 1) * len(runs) // len(shares)):
             _gather(planes, table, runs[run, 0], runs[run, 1], work)
-            limit = read(limits, 0, runs[run, 1])
-            for at in range(0, count, PROBE_GROUP):
-                a = b = c = d = e = f = g = h = splat(0)
-                for tap in range(taps):
-                    values, weights = load(work, tap, 0), probes[np.uint64(tap), at:]
-                    a, b = a + values * weights[0], b + values * weights[1]
-                    c, d = c + values * weights[2], d + values * weights[3]
-                    e, f = e + values * weights[4], f + values * weights[5]
-                    g, h = g + values * weights[6], h + values * weights[7]
-                for index, response in enumerate((a, b, c, d, e, f, g, h)):
-                    _add_size(response, limit, work, taps + at + index)
+            store(work, taps + count, 0, read(limits, 0, runs[run, 1]))
+            for x in range(0, LANES, _STEP):
+                for at in range(0, count, PROBE_GROUP):
+                    _try_probes(probes, at, x, work)
         for probe in range(count):
             shares[share, probe] = total(load(work, taps + probe, 0))

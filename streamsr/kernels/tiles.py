@@ -7,13 +7,14 @@ from numpy.typing import NDArray
 
 from streamsr.kernels.compiler import inline
 from streamsr.kernels.rows import clamp
-from streamsr.kernels.vector import LANES, Vector, load, load8, maximum, minimum, store
+from streamsr.kernels.vector import LANES, Vector, load, load8, maximum, minimum, prefetch, store
 from streamsr.media.arrays import Plane
 
 TILE = 8  # Pixels a side that share one motion vector.
 PHASES = 64  # Motion is rounded to this many steps a pixel.
 # Rows of the work space: each tile's dx and dy, then the same for two rows of the motion field.
 _STEPS, _FIELD, TILE_WORK_ROWS = 0, 2, 6
+_AHEAD = 64  # Columns that are fetched early. The processor follows fewer rows at once by itself.
 
 f32 = np.float32
 _FAR = f32(1e6)  # Off any picture, yet safe to turn into a whole number.
@@ -96,6 +97,13 @@ def _warp_tile(
     rows, columns = source.shape
     y = clamp(top + steps_y // PHASES + TILE + 2, rows + TILE + 4) - TILE - 2
     x = clamp(left + steps_x // PHASES + TILE + 2, columns + TILE + 4) - TILE - 2
+    for row in range(TILE):
+        prefetch(source, y + row + 3, x + _AHEAD)
+        prefetch(target, top + row, left + _AHEAD)
+    if steps_x == 0 and steps_y == 0:
+        for row in range(TILE):
+            store(target, top + row, left, load8(source, top + row, left))
+        return
     across = _six(table, steps_x % PHASES)
     a, b = _across(source, y - 2, x, across), _across(source, y - 1, x, across)
     c, d = _across(source, y, x, across), _across(source, y + 1, x, across)

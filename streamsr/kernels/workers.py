@@ -23,11 +23,11 @@ _MOST_THREADS_BY_DEFAULT = 8
 _WAKEFUL_TURNS = 2500
 # Time for the thread that posted a job to enter its own kernel: a clash on the GIL means sleeping.
 _GRACE_TURNS = 30
-# A band with fewer rows left is finished sooner than another thread could start on half of them.
-_ROWS_WORTH_TAKING = 6
+# A band with fewer strips left is finished sooner than another thread could start on half of them.
+_STRIPS_WORTH_TAKING = 3
 _CONTROL_GROUP = Path("/sys/fs/cgroup")
 
-Band = NDArray[np.int64]  # The row at work, and the row to stop before.
+Band = NDArray[np.int64]  # The strip at work, and the strip to stop before.
 
 
 def default_threads() -> int:
@@ -77,14 +77,14 @@ class Workers:
         for job in jobs:
             job.finish()
 
-    def balanced(self, kernel: Callable[..., object], rows: int, *arguments: object) -> None:
+    def balanced(self, kernel: Callable[..., object], strips: int, *arguments: object) -> None:
         """Like `bands`, but a thread that has finished takes over the end of a band that lags.
 
-        `kernel(*arguments, band)` must keep `band[0]` up to date, and heed a change of `band[1]`. A row may
+        `kernel(*arguments, band)` must keep `band[0]` up to date, and heed a change of `band[1]`. A strip may
         be done twice, so the result must not depend on who does it.
         """
-        count = max(min(self.count, rows), 1)
-        bands = [np.array(ends, np.int64) for ends in pairwise(rows * n // count for n in range(count + 1))]
+        count = max(min(self.count, strips), 1)
+        bands = [np.array(ends, np.int64) for ends in pairwise(strips * n // count for n in range(count + 1))]
         taking = threading.Lock()
 
         def work(index: int, _: int) -> None:
@@ -95,7 +95,7 @@ class Workers:
                     own[0] = own[1]
                     slowest = max(bands, key=lambda band: int(band[1] - band[0]))
                     at, stop = slowest.tolist()
-                    if stop - at < _ROWS_WORTH_TAKING:
+                    if stop - at < _STRIPS_WORTH_TAKING:
                         return
                     own[:] = (at + stop) // 2 + 1, stop
                     slowest[1] = own[0]

@@ -9,6 +9,7 @@ from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.padding import padded, scratch
 from streamsr.kernels.patches import match_rows, pool_matches
 from streamsr.kernels.pyramid import halve, smooth_rows
+from streamsr.kernels.resample import extend_rows
 from streamsr.kernels.vector import PATCH
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane, Shape
@@ -38,7 +39,15 @@ class Blocks:
     """A vector for each 8×8 block, by pyramidal Lucas-Kanade."""
 
     def start(self, shape: Shape, workers: Workers) -> Register:
-        return _Registration(shape, workers)
+        return _Registration(shape, workers, is_dense=False)
+
+
+@dataclass(frozen=True)
+class DenseBlocks:
+    """A vector for each 4×4 block. That takes three times as long, and pays at a scale of 3 or 4."""
+
+    def start(self, shape: Shape, workers: Workers) -> Register:
+        return _Registration(shape, workers, is_dense=True)
 
 
 class _Pyramid:
@@ -57,14 +66,14 @@ class _Pyramid:
 
 
 class _Registration:
-    def __init__(self, shape: Shape, workers: Workers) -> None:
-        self._workers = workers
+    def __init__(self, shape: Shape, workers: Workers, *, is_dense: bool) -> None:
+        self._workers, self._is_dense = workers, is_dense
         shapes = [shape]
         while min(shapes[-1]) >= 2 * SMALLEST_LEVEL:
             shapes.append(((shapes[-1][0] + 1) // 2, (shapes[-1][1] + 1) // 2))
         self._frame, self._reference = _Pyramid(shapes), _Pyramid(shapes)
         # Coarse levels are cheap, so their patches overlap.
-        self._strides = [PATCH if level < 2 else PATCH // 2 for level in range(len(shapes))]
+        self._strides = [PATCH if int(is_dense) <= level < 2 else PATCH // 2 for level in range(len(shapes))]
         self._grids = [(-(-r // s), -(-c // s)) for (r, c), s in zip(shapes, self._strides, strict=True)]
         self._matches = [tuple(padded(grid) for _ in range(5)) for grid in self._grids]
 
@@ -85,4 +94,9 @@ class _Registration:
                 match_rows(*arguments, 0, rows)
             vectors, coarser_stride = np.empty((2, rows, columns), np.float32), stride
             pool_matches(matches, vectors, AGREEMENT, NEIGHBOUR_WEIGHT)
-        return MotionField(vectors, PATCH)
+        if self._is_dense:  # Patches that overlap share their noise, so it takes more of them to average it.
+            for plane, pooled in zip(matches, vectors, strict=False):
+                plane[:] = pooled
+                extend_rows(plane)
+            pool_matches(matches, vectors, AGREEMENT, 1.0)
+        return MotionField(vectors, stride)

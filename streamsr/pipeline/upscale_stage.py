@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from typing import Any
 
 import av
-import numpy as np
 from av.video.reformatter import VideoReformatter
 
 from streamsr.extension import registry
@@ -13,15 +12,13 @@ from streamsr.extension.options import spec_name
 from streamsr.media.alpha import add_alpha, bleed, has_alpha
 from streamsr.media.fields import field_of
 from streamsr.media.geometry import plan_size
-from streamsr.media.planes import copy_tags, planes_of
+from streamsr.media.planes import copy_tags
 from streamsr.media.source_info import SourceInfo
 from streamsr.pipeline.bands import needs_bands, upscale_in_bands
+from streamsr.pipeline.warming import Warming, expect_kernels, warm
 from streamsr.reconstruct.methods.quality import create_method
 from streamsr.settings import Upscaling
 from streamsr.upscaler import Upscaler
-
-# A recursion runs other kernels on its first, second and later frames.
-_WARMING_FRAMES = 3
 
 
 def components_of(settings: Upscaling) -> list[tuple[registry.Kind, str]]:
@@ -56,7 +53,9 @@ class UpscaleStage:
         self._settings = settings
         self._info, self._live = info, live
         self._upscaler = self._upscaler_for(settings)
+        self._warming: Warming | None = None
         self._has_warmed_look = False
+        expect_kernels(settings, live=live)
         self._resampler = VideoReformatter()
         self._latest: av.VideoFrame | None = None
         # The frames that the upscaler holds back. None stands for one whose result is not wanted.
@@ -72,7 +71,11 @@ class UpscaleStage:
 
     @property
     def running(self) -> str:
-        return self._upscaler.running
+        return "lanczos" if self._is_cold else self._upscaler.running
+
+    @property
+    def _is_cold(self) -> bool:
+        return self._warming is not None and self._warming.holds(self._upscaler)
 
     @property
     def settings(self) -> Upscaling:
@@ -95,7 +98,7 @@ class UpscaleStage:
 
     def flush(self) -> list[av.VideoFrame]:
         results = [result for frame in self._following for result in self._push(frame, is_wanted=False)]
-        return results + self._finished(self._upscaler.flush())
+        return results + self._finished([] if self._is_cold else self._upscaler.flush())
 
     def prime(self, frame: av.VideoFrame) -> None:
         """Take a frame from before the part of the video that is wanted, for the method's history."""
@@ -108,6 +111,9 @@ class UpscaleStage:
     def _push(self, frame: av.VideoFrame, *, is_wanted: bool) -> list[av.VideoFrame]:
         self._unanswered.append(frame if is_wanted else None)
         self._latest = opaque = bleed(frame) if has_alpha(frame.format) else frame
+        if self._warming and self._is_cold:  # FFmpeg's scaler stands in while the kernels compile.
+            self._warming.raise_failure()
+            return self._finished([opaque])
         if self._in_bands:
             return self._finished([upscale_in_bands(self._upscaler, opaque, self.scale)])
         # From the time, which is the same wherever the run began.
@@ -130,8 +136,8 @@ class UpscaleStage:
         return result
 
     def warm(self, frame: av.VideoFrame) -> None:
-        self._latest = frame
-        _warm(self._upscaler, frame)
+        self._latest, self._warming = frame, Warming(self._upscaler, frame, rehearses=self.method == "auto")
+        self._warming.wait_unless_compiling()
 
     def change(self, settings: Upscaling) -> None:
         """Take another look. Its kernels are warmed on the caller's thread, while the old look carries on."""
@@ -139,7 +145,8 @@ class UpscaleStage:
             self._upscaler = self._warmed(settings)
         elif settings != self._settings:
             if not self._has_warmed_look:
-                self._warmed(Upscaling(method="lanczos", sharpen=1.0, denoise=0.0, threads=1))
+                for denoise in (0.0, 1.0):
+                    self._warmed(Upscaling(method="lanczos", sharpen=1.0, denoise=denoise, threads=1))
                 self._has_warmed_look = True
             if settings.sharpen is not None:
                 self._upscaler.sharpen = settings.sharpen
@@ -149,19 +156,9 @@ class UpscaleStage:
     def _warmed(self, settings: Upscaling) -> Upscaler:
         upscaler = self._upscaler_for(settings)
         if self._latest is not None:
-            _warm(upscaler, self._latest)
+            warm(upscaler, self._latest)
         return upscaler
 
     def _upscaler_for(self, settings: Upscaling) -> Upscaler:
         rate = float(self._info.rate) if self._live else None
         return new_upscaler(settings, self.scale, live_rate=rate, chroma_siting=self._info.chroma_siting)
-
-
-def _warm(upscaler: Upscaler, like: av.VideoFrame) -> None:
-    """Load or compile the kernels on a short pan across this frame, and forget it."""
-    for shift in range(_WARMING_FRAMES):
-        dummy = av.VideoFrame(like.width, like.height, like.format.name)
-        for plane, given in zip(planes_of(dummy), planes_of(like), strict=True):
-            plane[:] = np.roll(given, shift, axis=1)
-        upscaler(dummy, field=field_of(like))
-    upscaler.reset()

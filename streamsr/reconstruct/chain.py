@@ -11,6 +11,7 @@ from streamsr.extension.options import spec_name
 from streamsr.kernels.workers import Workers
 from streamsr.limits import SCALES, check_scale
 from streamsr.media.frame import Frame
+from streamsr.motion.blocks import Blocks, DenseBlocks
 from streamsr.reconstruct.look.finishing import Finisher, Look
 from streamsr.reconstruct.methods.adapter import WithColour
 from streamsr.reconstruct.methods.quality import create_method
@@ -47,7 +48,10 @@ class Components:
         takes_one = getattr(self.method, "takes_scale_one", False) and not self.filters
         scale = self.scale if takes_one else max(self.scale, SCALES[0])
         shape, lookahead = like.luma.shape, self.method.lookahead if may_wait else 0
-        register, colour = self._motion.start(shape, self.workers), like.colour if like.chroma else None
+        # Who can wait for a look-ahead can wait for finer motion. At ×2 it would lose on grain what it gains.
+        is_dense = lookahead and scale > 2 and self.name in ("auto", "refined") and self._motion == Blocks()
+        motion = DenseBlocks() if is_dense else self._motion
+        register, colour = motion.start(shape, self.workers), like.colour if like.chroma else None
         return Setup(shape, scale, register, self.workers, live_rate, colour, lookahead)
 
     def finisher(self, setup: Setup) -> Finisher:

@@ -34,12 +34,14 @@ def enlarge(plane: Plane, scale: int) -> Plane:
     return resample(plane, result, lanczos_axes(scale))
 
 
-def resample(source: Plane, target: Plane, axes: Axes, workers: Workers | None = None) -> Plane:
-    down, across = axes
+def resample(
+    source: Plane, target: Plane, axes: Axes, workers: Workers | None = None, *, subtracts: bool = False
+) -> Plane:
+    (down, across), steps = axes, (axes[0].step, axes[1].step)
 
     def band(first: int, last: int) -> None:
         work = scratch(RESAMPLE_WORK_ROWS, source.shape[1] * len(across.taps))
-        resample_rows(source, target, down.taps, across.taps, (down.step, across.step), work, first, last)
+        resample_rows(source, target, down.taps, across.taps, steps, subtracts, work, first, last)
 
     groups = -(-len(target) // len(down.taps))
     if workers is None:

@@ -65,23 +65,27 @@ def dot_weights(layout, layer, table):
     )
 
 
-def refine_by_dots(sums, bases, layout, weights, channels):
+def refine_by_dots(sums, bases, layout, weights, channels, step):
     """The result, and how far each channel reaches below and above its zero, in steps.
 
     Floats are rounded as in the kernel, since one byte that rounds the other way spreads through the layers.
+    The kernel also meets the values that follow a row, up to a multiple of `step`.
     """
     sums, reaches = sums[np.arange(layout[0, 0]).clip(max=len(sums) - 1)].astype(np.float32), []
+    columns = sums.shape[2]
     for layer in range(1, len(layout) - 1):
-        scale, flat, below, extra, offset, _, zero = channels[layout[layer - 1, 1] : layout[layer, 1]].T[
-            ..., None, None
-        ]
-        totals = fused(sums, scale, flat)
-        values = fused(np.maximum(totals, 0), extra, fused(totals, below, offset))
-        reaches.append([(sign * (values - zero - 0.5)).max(axis=(1, 2), initial=0) for sign in (-1, 1)])
-        sums = convolve(
-            np.floor(values.clip(0, 255)) - zero, dot_weights(layout, layer, weights).astype(float)
+        own = channels[layout[layer - 1, 1] : layout[layer, 1]]
+        kink, below, extra, offset, _, _, zero = own.T[..., None, None]
+        values = np.trunc(fused(np.maximum(sums, kink), extra, fused(sums, below, offset)))
+        words = values.clip(-(2**15), 2**15 - 1)
+        reaches.append([(sign * (words - zero)).max(axis=(1, 2), initial=0) for sign in (-1, 1)])
+        stored = np.pad(
+            values[..., :columns].clip(0, 255) - zero, ((0, 0), (0, 0), (0, -columns % step)), "edge"
         )
-    return corrected(bases, sums * channels[layout[-2, 1] :, 0, None, None]), np.hstack(reaches)
+        sums = convolve(stored, dot_weights(layout, layer, weights).astype(float))
+    return corrected(bases, sums[..., :columns] * channels[layout[-2, 1] :, 4, None, None]), np.hstack(
+        reaches
+    )
 
 
 def integer_layers(layout, tables):

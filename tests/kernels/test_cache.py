@@ -57,3 +57,15 @@ def test_a_cache_that_cannot_be_written_does_not_stop_the_kernel(is_cached, tmp_
     path.unlink()
     path.mkdir()
     assert not is_cached()
+
+
+def test_a_cache_that_can_only_be_read_still_serves(is_cached, monkeypatch):
+    is_cached()
+
+    def refuse(*arguments, **options):
+        raise PermissionError
+
+    # The superuser may write anywhere, so the ways to write are refused instead.
+    monkeypatch.setattr("tempfile.TemporaryFile", refuse)
+    monkeypatch.setattr("os.replace", refuse)
+    assert [is_cached(), is_cached(0.25), is_cached(0.25)] == [True, False, False]

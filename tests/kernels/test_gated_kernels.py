@@ -46,8 +46,10 @@ def test_resampling_matches_its_twin(shape, down, across, short, seed):
         (down.taps, across.taps, (down.step, across.step)),
         poisoned((RESAMPLE_WORK_ROWS, 4 * shape[1])),
     )
-    in_two_bands(resample_rows, -(-rows // len(down.taps)), source, whole[:-1, :-1], *filters, work)
+    in_two_bands(resample_rows, -(-rows // len(down.taps)), source, whole[:-1, :-1], *filters, False, work)
     assert_allclose(whole[:-1, :-1], expected[:rows, :columns], atol=1e-3)
+    in_two_bands(resample_rows, -(-rows // len(down.taps)), source / 4, whole[:-1, :-1], *filters, True, work)
+    assert_allclose(whole[:-1, :-1], 0.75 * expected[:rows, :columns], atol=1e-3)
     assert (whole[-1] == -999).all() and (whole[:, -1] == -999).all()
 
 

@@ -7,7 +7,6 @@ from numpy.testing import assert_allclose
 from scipy import ndimage
 
 from streamsr.kernels.resample import downscale_rows, mix_rows
-from streamsr.kernels.restraint import visible_change
 from streamsr.kernels.sharpen import SHARPEN_WORK_ROWS, sharpen_rows
 from streamsr.kernels.softness import SOFTNESS_WORK_ROWS, measure_softness
 from streamsr.reconstruct.look.sharpening import half_taps
@@ -33,6 +32,9 @@ def test_sharpening_matches_its_twin(shape, pitch, seed):
     source, target, settings = noise(shape, seed, 40), poisoned(shape), (half_taps(1.4), pitch, 1.5, 9.0)
     in_two_bands(sharpen_rows, shape[0], source, target, *settings, poisoned((SHARPEN_WORK_ROWS, shape[1])))
     assert_allclose(target, sharpened(source, *settings), atol=1e-3)
+    rounded = np.empty(shape, np.uint8)
+    in_two_bands(sharpen_rows, shape[0], source, rounded, *settings, poisoned((SHARPEN_WORK_ROWS, shape[1])))
+    assert_allclose(rounded, target, atol=0.501)
 
 
 @given(shapes, scales, seeds)
@@ -55,13 +57,9 @@ def test_the_measure_of_softness_matches_its_twin(shape, seed):
         assert_allclose(found, [np.mean(curvature**2), np.mean(curvature**4)], rtol=1e-4)
 
 
-@given(st.tuples(st.integers(1, 40), st.integers(16, 70)), scales, seeds)
-def test_measuring_and_restraining_a_correction_match_their_twins(shape, scale, seed):
-    large = shape[0] * scale, shape[1] * scale
-    estimate, result = poisoned(large), poisoned(large)
-    estimate[:], result[:] = noise(large, seed), noise(large, seed + 1)
-    change = result - estimate
-    measured = shrink(change, scale)[min(11, shape[0]) // 2 :: 11, : shape[1] // 16 * 16]
-    assert_allclose(visible_change(estimate, result, scale), np.mean(measured**2), rtol=1e-3)
-    in_two_bands(mix_rows, large[0], estimate, result, 0.3)
-    assert_allclose(result, estimate + 0.3 * change, atol=1e-3)
+@given(shapes, seeds)
+def test_mixing_matches_its_twin(shape, seed):
+    base, target = noise(shape, seed), noise(shape, seed + 1)
+    expected = base + 0.3 * (target - base)
+    in_two_bands(mix_rows, shape[0], base, target, 0.3)
+    assert_allclose(target, expected, atol=1e-3)

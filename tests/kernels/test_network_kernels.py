@@ -1,5 +1,4 @@
 from itertools import pairwise
-from unittest.mock import patch
 
 import numpy as np
 from hypothesis import example, given
@@ -8,8 +7,10 @@ from numpy.testing import assert_allclose
 
 from streamsr.kernels.channels import INPUT_PLANES
 from streamsr.kernels.dot_network import SCALE, STEP, dot_layout
+from streamsr.kernels.dots import SUMMED_COLUMNS
 from streamsr.kernels.integers import MOST_WORD
 from streamsr.kernels.padding import scratch
+from streamsr.kernels.strips import TILE, plan_strips, whole_picture
 from streamsr.reconstruct.network.files import TRAINED, built_in
 from streamsr.reconstruct.network.inference import WINOGRAD_TERMS, DotBackEnd, FloatBackEnd, PairBackEnd
 from streamsr.reconstruct.network.inputs import CUES, TRUST, Inputs
@@ -47,9 +48,14 @@ def random_frame(network, shape, seed, amplitude=1.0):
 
 
 def run(back_end, inputs, layers, bases):
+    return np.add(bases, corrections(back_end, inputs, layers, bases, whole_picture(inputs.planes[0].shape)))
+
+
+def corrections(back_end, inputs, layers, bases, strips):
     results = [poisoned(base.shape) for base in bases]
-    back_end(inputs, layers, (bases[0], bases[-1]), (results[0], results[-1]))
-    return results
+    back_end.tune(inputs, layers)
+    back_end.run(inputs.planes, strips, (results[0], results[-1]))
+    return np.array(results)
 
 
 @given(shapes, names, seeds)
@@ -82,8 +88,7 @@ def test_the_float_network_matches_its_twin(shape, name, seed):
 def test_the_integer_network_matches_its_twin_even_where_every_input_saturates(shape, name, amplitude, seed):
     network = built_in(name)
     inputs, layers, bases = random_frame(network, shape, seed, amplitude)
-    with patch.object(Spans, "remember") as remember:
-        results = run(PairBackEnd(network, network.ranges, PoisoningWorkers()), inputs, layers, bases)
+    results = run(back_end := PairBackEnd(network, network.ranges, PoisoningWorkers()), inputs, layers, bases)
     layout = layout_for(network.channels)
     tables, units = quantize(
         layers,
@@ -94,7 +99,7 @@ def test_the_integer_network_matches_its_twin_even_where_every_input_saturates(s
     channels = twins.channels_of(inputs.planes, network.form)
     expected, reaches = twins.refine_in_integers(channels, bases, layout, tables)
     assert_allclose(results, expected, atol=1e-3, rtol=1e-5)
-    assert_allclose(remember.call_args.args[0], reaches * units[: layout[-1, 1], None], rtol=1e-6)
+    assert_allclose(back_end.reaches(), reaches * units[: layout[-1, 1], None], rtol=1e-6)
 
 
 @given(shapes, names, st.sampled_from([0.3, 5.0, 80.0]), seeds)
@@ -103,20 +108,37 @@ def test_the_integer_network_matches_its_twin_even_where_every_input_saturates(s
 def test_the_dot_products_match_their_twin_even_where_every_input_saturates(shape, name, amplitude, seed):
     network = built_in(name)
     inputs, layers, bases = random_frame(network, shape, seed, amplitude)
-    back_ends = [DotBackEnd(network, network.ranges, PoisoningWorkers()) for _ in range(2)]
-    with patch.object(Spans, "remember") as remember:
-        results = run(back_ends[0], inputs, layers, bases)
-    layout, (weights, table) = dot_layout(network.channels), back_ends[1].tables(inputs, layers)
+    results = run(back_end := DotBackEnd(network, network.ranges, PoisoningWorkers()), inputs, layers, bases)
+    layout, weights, table = dot_layout(network.channels), back_end.weights, back_end.channels
     for index, layer in enumerate(layers, 1):
         (outputs, count), before, at = layer.taps.shape[:2], layout[index - 1, 1], layout[index, 1]
         exact = layer.taps * table[before : before + count, STEP, None, None]
         exact = exact / table[at : at + outputs, SCALE, None, None, None]
         assert_allclose(twins.dot_weights(layout, index, weights)[:outputs, :count], exact, atol=0.501)
     channels = twins.channels_of(inputs.planes, network.form)
-    expected, reaches = twins.refine_by_dots(channels, bases, layout, weights, table)
+    expected, reaches = twins.refine_by_dots(channels, bases, layout, weights, table, SUMMED_COLUMNS)
     assert abs(results - expected).mean() <= 0.01 + 0.02 * abs(expected - bases).mean()
-    met = remember.call_args.args[0][..., 0] / table[: layout[-2, 1], STEP]
+    met = back_end.reaches()[..., 0] / table[: layout[-2, 1], STEP].clip(1e-9)  # Filling has no step.
     assert_allclose(met, reaches, rtol=0.02, atol=3)
+
+
+@given(st.sampled_from([DotBackEnd, PairBackEnd, FloatBackEnd]), names, st.floats(0.02, 0.2), seeds)
+def test_a_tile_gets_the_same_correction_in_any_window_and_the_others_are_left_alone(kind, name, share, seed):
+    network, shape = built_in(name), (70, 200 + seed % 20)
+    frame, ranges = random_frame(network, shape, seed, 20.0), [network.ranges] * (kind is not FloatBackEnd)
+    wanted = (noise([-(-side // TILE) for side in shape], seed, 1) < share).astype(np.uint8)
+    wanted.flat[seed % wanted.size] = 1
+    covered, (windows, strips) = wanted.copy(), (np.empty((wanted.size, n), np.int64) for n in (4, 3))
+    strips = strips[: plan_strips(covered, windows, strips)]
+    part, whole = (
+        corrections(kind(network, *ranges, PoisoningWorkers()), *frame, chosen)
+        for chosen in (strips, whole_picture(shape))
+    )
+    side = TILE * network.form.scale
+    inside = np.kron(covered, np.ones((side, side)))[: part.shape[1], : part.shape[2]] > 0
+    assert (covered >= wanted).all()
+    assert np.array_equal(part[:, inside], whole[:, inside])
+    assert np.isnan(part[:, ~inside]).all()
 
 
 @given(

@@ -58,7 +58,7 @@ plane, words, table = t.float32[:, :], t.int16[:, :], t.int32[:, ::1]
 tables = t.Tuple([table, table, t.float32[:, ::1]])
 matrix, pair = t.int64[:, ::1], t.UniTuple(plane, 2)
 work = plane, t.UniTuple(words, 4), t.int64[::1]
-refine_rows.compiled.compile((t.UniTuple(plane, 8), matrix, matrix, tables, t.int64, pair, pair, *work))
+refine_rows.compiled.compile((t.UniTuple(plane, 8), matrix, matrix, tables, t.int64, pair, matrix, *work))
 print(*refine_rows.compiled.inspect_asm().values())
 """
 

@@ -36,7 +36,7 @@ def test_a_thread_that_has_finished_takes_over_from_one_that_is_stalled():
             assert relieved.wait(60)
         rows = range(*band)
         seen.extend(rows)
-        if 56 in rows:
+        if 52 in rows:
             relieved.set()
 
     Workers(2).balanced(kernel, 100)

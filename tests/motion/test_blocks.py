@@ -3,7 +3,7 @@ import pytest
 
 from streamsr.extension.motion_field import MotionField
 from streamsr.kernels.workers import Workers
-from streamsr.motion.blocks import Blocks
+from streamsr.motion.blocks import Blocks, DenseBlocks
 from streamsr.motion.motionless import Motionless
 from tests.footage import shrink, texture
 
@@ -30,6 +30,17 @@ def test_two_halves_that_move_apart_each_get_their_own_vector():
     found = register(frame, view())
     assert np.allclose(np.median(found[:, :, :8], axis=(1, 2)), (1.5, 0), atol=0.08)
     assert np.allclose(np.median(found[:, :, 12:], axis=(1, 2)), (-2, 0.5), atol=0.08)
+
+
+def test_dense_blocks_are_as_precise_and_follow_an_outline_more_closely():
+    frame = np.where(np.arange(SHAPE[1]) < 60, view(0.8, 0.3), view(-0.6, 0.3))
+    misses = []
+    for kind in (Blocks, DenseBlocks):
+        field = kind().start(SHAPE, Workers(1))(frame, view())
+        dx = field.vectors[0].repeat(field.block, axis=1)[2:-2, 16:-16]
+        misses.append(abs(dx - np.where(np.arange(16, SHAPE[1] - 16) < 60, 0.8, -0.6)))
+    assert np.median(misses[1]) < 0.1
+    assert misses[1].mean() < misses[0].mean()
 
 
 def test_earlier_calls_do_not_change_the_answer():

@@ -105,7 +105,7 @@ def test_live_the_time_outside_the_method_counts_too(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(auto, "perf_counter", lambda: now[0])
 
-    def slow_sharpening(self, estimate, luma, sharpen):
+    def slow_sharpening(self, estimate, luma, sharpen, **options):
         now[0] += 1 / RATE
         return estimate
 

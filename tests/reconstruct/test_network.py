@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from streamsr import StreamSRError, Upscaler
-from streamsr.kernels.padding import padded
 from streamsr.kernels.workers import Workers
 from streamsr.reconstruct.network import inference
 from streamsr.reconstruct.network.files import TRAINED, load_network
@@ -33,8 +32,8 @@ def probed(version):
 def test_weights_of_the_newest_format_give_what_pytorch_gave(monkeypatch):
     monkeypatch.setattr(inference, "ARITHMETIC", "floats")
     network, state, expected = probed(3)
-    result = padded(expected.shape)
-    Corrector(network, state.luma.shape, Workers(2))(luma_inputs(state), 1.0, (state.estimate,), (result,))
+    correct, bases = Corrector(network, state.luma.shape, 0.0, Workers(2)), (state.estimate,)
+    (result,) = correct.corrections.add(bases, correct(luma_inputs(state), bases, 0.0, 0))
     np.testing.assert_allclose(result, expected, atol=1e-3)
 
 

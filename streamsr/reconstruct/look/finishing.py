@@ -21,6 +21,7 @@ from streamsr.reconstruct.resampling import downscale
 class Look(NamedTuple):
     sharpen: Sharpen
     denoise: float
+    is_for_bytes: bool = False  # Whether luma is going to be stored in 8 bits, as it is.
 
 
 class Finisher:
@@ -45,7 +46,8 @@ class Finisher:
         return replace(given, luma=luma, chroma=self._chroma(chroma, given.chroma, look.denoise))
 
     def _luma(self, estimate: Plane, given: Plane, look: Look) -> Plane:
-        picture = self.sharpener(estimate, given, look.sharpen)
+        is_last = look.denoise == 1 and not self._filters and not self._same_size
+        picture = self.sharpener(estimate, given, look.sharpen, may_round=look.is_for_bytes and is_last)
         if look.denoise < 1:  # After sharpening, which would amplify it.
             picture = self._grain(picture, estimate, given, 1 - look.denoise)
         for apply in self._filters:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from functools import cached_property
 from math import exp
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -100,7 +100,12 @@ class Sharpener:
     def _result(self) -> Plane:
         return padded(self._setup.output_shape)
 
-    def __call__(self, estimate: Plane, luma: Plane, sharpen: Sharpen) -> Plane:
+    @cached_property
+    def _bytes(self) -> Any:
+        return np.empty(self._setup.output_shape, np.uint8)
+
+    def __call__(self, estimate: Plane, luma: Plane, sharpen: Sharpen, *, may_round: bool = False) -> Plane:
+        """With `may_round` the result may be of uint8, which is a quarter as much to write and to read."""
         if sharpen:
             self._measure(luma)
         self.amount = self._suited if sharpen == "auto" else sharpen
@@ -108,8 +113,9 @@ class Sharpener:
             return estimate
         widening = max(self.amount - MOST_AMOUNT, 0) / (1 - MOST_AMOUNT)
         blur = (BLURS[0] + widening * (BLURS[1] - BLURS[0])) * self._setup.scale / self._pitch
-        self._setup.workers.bands(self._sharpen, len(estimate), estimate, self._result, half_taps(blur))
-        return self._result
+        result: Plane = self._bytes if may_round else self._result
+        self._setup.workers.bands(self._sharpen, len(estimate), estimate, result, half_taps(blur))
+        return result
 
     def _measure(self, luma: Plane) -> None:
         thumbnail = _THUMBNAIL_MEANS @ luma[self._grid] @ _THUMBNAIL_MEANS.T

@@ -58,12 +58,13 @@ class Refined:
             raise UsageError(f"{self.weights} was trained for scale {network.form.scale}, not {setup.scale}.")
         refine_luma, unrefined, refine_colour = LumaRefiner(network, setup), Unrefined(setup), None
         if setup.colour and self.size != "tiny":
-            size = "large" if self.lookahead else "small"
-            refine_colour = ColourRefiner(built_in(f"colour-{size}"), setup, setup.colour)
+            colour_network = built_in("colour-large" if self.lookahead else "colour-small")
+            refine_colour = ColourRefiner(colour_network, setup, setup.colour, is_large=self.lookahead > 0)
 
         def render(states: States) -> Frame:
             frame, luma, colour = states
+            refined = refine_luma(luma, frame.number)  # First, while its estimate is still in the cache.
             chroma = refine_colour(colour, frame) if refine_colour and colour else unrefined(states).chroma
-            return replace(frame, luma=refine_luma(luma), chroma=chroma)
+            return replace(frame, luma=refined, chroma=chroma)
 
         return render

@@ -37,7 +37,8 @@ def load_network(path: Path) -> Network:
             arrays = convert(arrays)
         network = Network(arrays)
         sizes = np.ones(len(arrays["probes"]), np.float32)
-        network.layers(Inputs((), np.ones(CUES, np.float32), 1.0, 1.0), sizes, network.familiarity(sizes))
+        network.familiarity(sizes)
+        network.layers(Inputs((), np.ones(CUES, np.float32), 1.0, 1.0), sizes)
     except Exception as error:  # A damaged archive fails in many ways, in zipfile, zlib and numpy.
         cause = error.strerror if isinstance(error, OSError) and error.strerror else error
         if isinstance(error, KeyError):

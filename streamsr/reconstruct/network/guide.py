@@ -1,7 +1,5 @@
 """The guide of the colour network: edges in colour mostly lie where luma has them."""
 
-import numpy as np
-
 from streamsr.kernels.padding import padded
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane, Shape
@@ -16,7 +14,6 @@ class Guide:
         rows, columns = colour.chroma_shape(shape)
         self._workers, self._is_blank = workers, colour.subsampling == (1, 1)
         self._detail = padded((2 * rows, 2 * columns))
-        self._coarse = np.empty(self._detail.shape, np.float32)
         down, across = (
             lanczos_axis(2 // step, target_site=site)
             for step, site in zip(colour.subsampling, colour.sites, strict=True)
@@ -27,5 +24,5 @@ class Guide:
         """`small_luma` has the size of chroma."""
         if not self._is_blank:
             resample(luma, self._detail, self._from_luma, self._workers)
-            self._detail -= resample(small_luma, self._coarse, self._from_chroma, self._workers)
+            resample(small_luma, self._detail, self._from_chroma, self._workers, subtracts=True)
         return self._detail

@@ -1,6 +1,6 @@
 """The back ends that run a network over a frame: by dot products of bytes, by byte pairs, or in floats."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Literal, Protocol
 
@@ -8,12 +8,12 @@ import numpy as np
 
 from streamsr.kernels import dot_network, float_network, integer_network
 from streamsr.kernels.channels import Planes
-from streamsr.kernels.dots import HAS_DOT_PRODUCT, QUAD
-from streamsr.kernels.float_network import BLOCK, GROUP, ROWS_KEPT, SPAN, TAP_TRANSFORM
+from streamsr.kernels.dots import EXTREMES, HAS_DOT_PRODUCT, QUAD
+from streamsr.kernels.float_network import GROUP, ROWS_KEPT, SPAN, TAP_TRANSFORM
 from streamsr.kernels.integer_network import SUM_TERM, TERMS, Work
 from streamsr.kernels.integers import MULTIPLIES_PAIRS, WORDS
 from streamsr.kernels.padding import scratch
-from streamsr.kernels.vector import LANES
+from streamsr.kernels.strips import Strips
 from streamsr.kernels.workers import Band, Workers
 from streamsr.media.arrays import Plane
 from streamsr.reconstruct.network.inputs import TRUST, Inputs
@@ -29,8 +29,11 @@ WINOGRAD_TERMS = [2 * (term == SUM_TERM) for term in range(TERMS)]  # As `Spans`
 
 
 class BackEnd(Protocol):
-    def __call__(self, inputs: Inputs, layers: Sequence[Layer], bases: Planes, results: Planes) -> None:
-        """Write each base plus the network's correction to its result, which may be the base itself."""
+    def tune(self, inputs: Inputs, layers: Sequence[Layer]) -> None:
+        """Take the layers to run from now on, and the frame that they were set for."""
+
+    def run(self, planes: Planes, strips: Strips, results: Planes) -> None:
+        """Write the network's correction of each plane to its result, in at least one strip."""
 
 
 def back_end_for(network: Network, workers: Workers) -> BackEnd:
@@ -39,56 +42,52 @@ def back_end_for(network: Network, workers: Workers) -> BackEnd:
     return (DotBackEnd if ARITHMETIC == "dot products" else PairBackEnd)(network, network.ranges, workers)
 
 
-def _in_bands(workers: Workers, work: Callable[[Band], None], count: int, *, is_in_place: bool) -> None:
-    if is_in_place:  # No row may be done twice.
-        workers.bands(lambda *ends: work(np.array(ends, np.int64)), count)
-    else:
-        workers.balanced(work, count)
-
-
 class DotBackEnd:
     def __init__(self, network: Network, ranges: Plane, workers: Workers) -> None:
         self._table, self._outputs, self._workers = network.form.table, network.form.outputs, workers
-        self._layout = dot_network.dot_layout(network.channels)
-        self._spans = Spans(ranges, network.channels, self._layout[:, 1].tolist(), terms=[1])
+        self._layout = layout = dot_network.dot_layout(network.channels)
+        self._spans = Spans(ranges, network.channels, layout[:, 1].tolist(), terms=[1])
+        self._float_rows, self._stored = int(max(layout[0, 0], layout[-2, 0])), int(layout[-2, 1])
+        self._extremes: list[dot_network.Extremes] = []  # Of each band since the last tuning.
+        self.weights = np.zeros((layout[-1, 2], QUAD), np.int32)
+        self.channels = np.zeros((layout[-1, 1], dot_network.CHANNEL_COLUMNS), np.float32)
 
-    def __call__(self, inputs: Inputs, layers: Sequence[Layer], bases: Planes, results: Planes) -> None:
-        weights, channels = self.tables(inputs, layers)
-        (rows, columns), (float_rows, stored, _) = inputs.planes[0].shape, self._layout[-2].tolist()
-        steps, zeros = channels[:stored, dot_network.STEP], channels[:stored, dot_network.ZERO] + 0.5
-        extremes: list[Plane] = []
+    def tune(self, inputs: Inputs, layers: Sequence[Layer]) -> None:
+        if self._extremes:
+            self._spans.remember(self.reaches())
+        self._extremes.clear()
+        weights, channels = self.weights, self.channels
+        spans, ones = self._spans.expected(inputs)[..., 0], np.ones(len(self._table), np.float32)
+        weights[:], channels[: len(ones), dot_network.SCALE] = 0, 1
+        dot_network.fill_channels(spans, 0 * ones, ones, 0, channels)
+        # The trust arrives whole, where a sum lacks its flat part.
+        channels[TRUST, dot_network.OFFSET] -= inputs.flat_trust / channels[TRUST, dot_network.STEP]
+        for index, layer in enumerate(layers, 1):
+            taps = layer.taps.reshape(*layer.taps.shape[:2], 9)
+            dot_network.fill_weights(taps, self._layout, index, channels, weights)
+            if index < len(layers):
+                dot_network.fill_channels(spans, layer.flat, layer.slope, self._layout[index, 1], channels)
+        self._no_extremes = np.empty((self._stored // QUAD, *EXTREMES), np.int16)
+        self._no_extremes[:] = channels[: self._stored, dot_network.ZERO].reshape(-1, 1, 2, 1, 2, 1)
+
+    def run(self, planes: Planes, strips: Strips, results: Planes) -> None:
+        floats, quads = self._float_rows, self._stored // QUAD
+        network = self._table, self._layout, self.weights, self.channels, self._outputs
 
         def refine(band: Band) -> None:
-            space = scratch(float_rows + dot_network.ROWS_KEPT * stored // QUAD, columns + SPAN)
-            extremes.append(own := zeros[:, None].repeat(2 * LANES, axis=1))
-            network = self._table, self._layout, weights, channels, self._outputs
-            work = space[:float_rows], space[float_rows:].view(np.int32), own
-            dot_network.dot_rows(inputs.planes, *network, bases, results, *work, band)
+            space = scratch(floats + dot_network.ROWS_KEPT * quads, planes[0].shape[1] + SPAN)
+            self._extremes.append(own := self._no_extremes.copy())
+            work = space[:floats], space[floats:].view(np.int32), own.reshape(quads, -1)
+            dot_network.dot_rows(planes, *network, results, strips, *work, band)
 
-        _in_bands(self._workers, refine, rows, is_in_place=results is bases)
-        lanes = np.concatenate(extremes, axis=1)
-        self._spans.remember(
-            (np.array([zeros - lanes.min(axis=1), lanes.max(axis=1) - zeros]) * steps)[..., None]
-        )
+        self._workers.balanced(refine, len(strips))
 
-    def tables(self, inputs: Inputs, layers: Sequence[Layer]) -> tuple[dot_network.Quads, Plane]:
-        """The tables of weights and of channels for one frame."""
-        _, count, weight_rows = self._layout[-1].tolist()
-        flats, slopes = np.zeros(count, np.float32), np.ones(count, np.float32)
-        flats[TRUST] = inputs.flat_trust
-        for layer, at in zip(layers, self._layout[1:, 1], strict=False):
-            flats[at : at + len(layer.flat)], slopes[at : at + len(layer.slope)] = layer.flat, layer.slope
-        weights, channels = (
-            np.zeros((weight_rows, QUAD), np.int32),
-            np.zeros((count, dot_network.CHANNEL_COLUMNS), np.float32),
-        )
-        dot_network.fill_channels(self._spans.expected(inputs)[..., 0].copy(), flats, slopes, channels)
-        channels[TRUST, dot_network.FLAT] = 0  # The trust arrives whole, where a sum lacks its flat part.
-        for index, layer in enumerate(layers, 1):
-            dot_network.fill_weights(
-                layer.taps.reshape(*layer.taps.shape[:2], 9), self._layout, index, channels, weights
-            )
-        return weights, channels
+    def reaches(self) -> Plane:
+        """The spans that the runs since the last tuning turned out to have."""
+        lanes = np.array(self._extremes).transpose(2, 1, 3, 5, 0, 4, 6).reshape(2, self._stored, -1)
+        steps, zeros = self.channels[: self._stored, dot_network.STEP :].T
+        spans: Plane = np.array([zeros - lanes[0].min(axis=1), lanes[1].max(axis=1) - zeros]) * steps
+        return spans[..., None]
 
 
 class PairBackEnd:
@@ -97,24 +96,33 @@ class PairBackEnd:
         self._layout = layout_for(network.channels)
         self._spans = Spans(ranges, network.channels, self._layout[:, 1].tolist(), WINOGRAD_TERMS)
         self._ends = list(accumulate([self._outputs, *integer_network.work_rows(self._layout)]))
+        self._extremes: list[Work] = []  # Of each band since the last tuning.
 
-    def __call__(self, inputs: Inputs, layers: Sequence[Layer], bases: Planes, results: Planes) -> None:
-        tables, units = quantize(layers, self._spans.expected(inputs), inputs.flat_trust, self._layout)
-        rows, columns = inputs.planes[0].shape
-        extremes: list[Work] = []
+    def tune(self, inputs: Inputs, layers: Sequence[Layer]) -> None:
+        if self._extremes:
+            self._spans.remember(self.reaches())
+        self._extremes.clear()
+        spans = self._spans.expected(inputs)
+        self.tables, self.units = quantize(layers, spans, inputs.flat_trust, self._layout)
+
+    def run(self, planes: Planes, strips: Strips, results: Planes) -> None:
+        network = self._table, self._layout, self.tables[:], self._outputs
 
         def refine(band: Band) -> None:
-            space = scratch(self._ends[-1], columns + SPAN)
+            space = scratch(self._ends[-1], planes[0].shape[1] + SPAN)
             words = (space[start:stop].view(np.int16) for start, stop in pairwise(self._ends))
-            extremes.append(own := np.zeros((TERMS * self._layout[-1, 1], 2 * WORDS), np.int16))
-            network = self._table, self._layout, tables[:], self._outputs
+            self._extremes.append(own := np.zeros((TERMS * self._layout[-1, 1], 2 * WORDS), np.int16))
             work = space[: self._ends[0]], (*words, own)
-            integer_network.refine_rows(inputs.planes, *network, bases, results, *work, band)
+            integer_network.refine_rows(planes, *network, results, strips, *work, band)
 
-        _in_bands(self._workers, refine, (rows + 1) // 2, is_in_place=results is bases)
-        lanes = np.concatenate([part.reshape(-1, TERMS, 2, WORDS) for part in extremes], axis=-1)
+        self._workers.balanced(refine, len(strips))
+
+    def reaches(self) -> Plane:
+        """The spans that the runs since the last tuning turned out to have."""
+        lanes = np.concatenate([part.reshape(-1, TERMS, 2, WORDS) for part in self._extremes], axis=-1)
         met = np.array([-lanes[:, :, 0].min(axis=-1), lanes[:, :, 1].max(axis=-1)])
-        self._spans.remember(met * units[: len(lanes), None])
+        spans: Plane = met * self.units[: len(lanes), None]
+        return spans
 
 
 class FloatBackEnd:
@@ -129,19 +137,19 @@ class FloatBackEnd:
         self._layout[2:-1, 2] = np.cumsum(filled[1:])
         self._layout[2:-1, 3] = np.cumsum(len(TAP_TRANSFORM) * filled[1:] // GROUP * filled[:-1])
 
-    def __call__(self, inputs: Inputs, layers: Sequence[Layer], bases: Planes, results: Planes) -> None:
+    def tune(self, inputs: Inputs, layers: Sequence[Layer]) -> None:
         taps, controls = [], np.zeros((2, self._layout[-2, 2]), np.float32)
         for layer, before, (outputs, _, at, _) in zip(layers, self._layout, self._layout[1:], strict=False):
             taps.append(_transformed(layer.taps, outputs, before[0]))
             controls[:, at : at + len(layer.bias)] = layer.bias, layer.slope
-        rows, columns = inputs.planes[0].shape
-        network = self._table, self._layout, np.concatenate(taps), controls, self._outputs
+        self._network = self._table, self._layout, np.concatenate(taps), controls, self._outputs
 
-        def refine(first: int, last: int) -> None:
-            work = scratch(ROWS_KEPT * self._layout[:, 0].sum(), columns + SPAN)
-            float_network.refine_blocks(inputs.planes, *network, bases, results, work, first, last)
+    def run(self, planes: Planes, strips: Strips, results: Planes) -> None:
+        def refine(band: Band) -> None:
+            work = scratch(ROWS_KEPT * self._layout[:, 0].sum(), planes[0].shape[1] + SPAN)
+            float_network.refine_blocks(planes, *self._network, results, strips, work, band)
 
-        self._workers.bands(refine, -(-(rows + len(layers)) // BLOCK))
+        self._workers.balanced(refine, len(strips))
 
 
 def _transformed(taps: Plane, outputs: int, inputs: int) -> Plane:

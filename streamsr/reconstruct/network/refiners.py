@@ -5,14 +5,14 @@ import numpy as np
 from streamsr.extension.components import Setup
 from streamsr.kernels.channels import INPUT_PLANES, OUTPUT_PLANES, Planes
 from streamsr.kernels.padding import padded
-from streamsr.kernels.resample import mix_rows
-from streamsr.kernels.restraint import visible_change
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane, Shape
 from streamsr.media.frame import ColourFormat, Frame
 from streamsr.reconstruct.network.guide import Guide
 from streamsr.reconstruct.network.inference import back_end_for
 from streamsr.reconstruct.network.inputs import Inputs, chroma_amplitude, colour_inputs, luma_inputs
+from streamsr.reconstruct.network.reuse import Corrections
+from streamsr.reconstruct.network.spans import HEADROOM
 from streamsr.reconstruct.network.survey import Survey
 from streamsr.reconstruct.network.weights import Network
 from streamsr.reconstruct.recursion.colour import ColourState
@@ -36,56 +36,65 @@ _CUT_RESIDUAL = 9.0
 _ALIASING, _PREDICTED, _RESOLVED_STRENGTH = (1.15, 1.4), (0.04, 0.08), 0.7
 # The correction of colour fades out below steps of this size, in grey levels. That keeps grey video grey.
 _LEAST_CHROMA_AMPLITUDE = 0.5
+# How much a tile may change and keep its correction, in grey levels squared: time, against fidelity. The
+# large networks are for those who can wait, and reuse only what stands still.
+LUMA_TOLERANCE, CHROMA_TOLERANCE = 2.2, 0.6
+# They also keep their layers for up to this many frames, while no cue moves by more than this.
+TUNING_INTERVAL, CUE_TOLERANCE = 8, 0.5
 
 
 class Corrector:
-    """Surveys a frame, sets a network's layers for it, and runs them."""
+    """Surveys a frame, sets a network's layers for it, and runs them where the picture has changed."""
 
-    def __init__(self, network: Network, shape: Shape, workers: Workers) -> None:
-        self._network = network
+    def __init__(self, network: Network, shape: Shape, tolerance: float, workers: Workers) -> None:
+        self._network, form = network, network.form
         self._back_end = back_end_for(network, workers)
-        form = network.form
         self._survey = Survey(
             network.arrays["probes"], form.table[form.probed], shape, form.survey_runs, workers
         )
+        self.corrections = Corrections(shape, form.scale, form.planes, tolerance, workers)
+        self._interval = TUNING_INTERVAL if tolerance else 1
+        self._tuned: Inputs | None = None
+        self._familiarity = 0.0
 
-    def __call__(self, inputs: Inputs, strength: float, bases: Planes, results: Planes) -> None:
-        inputs = inputs._replace(planes=_filled(inputs.planes, INPUT_PLANES))
-        sizes = self._survey(inputs.planes)
-        layers = self._network.layers(inputs, sizes, strength * self._network.familiarity(sizes))
-        self._back_end(inputs, layers, _filled(bases, OUTPUT_PLANES), _filled(results, OUTPUT_PLANES))
+    def __call__(self, inputs: Inputs, bases: Planes, noise: float, number: int) -> float:
+        """Bring `corrections` up to date. Returns how far they can be relied on, from 0 to 1."""
+        planes = _filled(inputs.planes, INPUT_PLANES)
+        if number % self._interval == 0 or self._tuned is None or _differ(inputs, self._tuned):
+            sizes = self._survey(planes)
+            self._back_end.tune(inputs, self._network.layers(inputs, sizes))
+            self._tuned, self._familiarity = inputs, self._network.familiarity(sizes)
+        if len(strips := self.corrections.outdated(bases, noise, number)):
+            self._back_end.run(planes, strips, _filled(self.corrections.planes, OUTPUT_PLANES))
+        return self._familiarity
 
 
 class LumaRefiner:
     def __init__(self, network: Network, setup: Setup) -> None:
-        self._workers, self._scale = setup.workers, setup.scale
-        self._correct = Corrector(network, setup.shape, setup.workers)
-        self._result = padded(setup.output_shape)
+        self._scale, tolerance = setup.scale, 0.0 if network.form.looks_ahead else LUMA_TOLERANCE
+        self._correct = Corrector(network, setup.shape, tolerance, setup.workers)
         shapes = (setup.output_shape, setup.shape) if network.form.looks_ahead else ()
         self._no_spreads = tuple(map(padded, shapes))
 
-    def __call__(self, state: LumaState) -> Plane:
-        inputs = luma_inputs(state, self._no_spreads)
-        self._correct(inputs, _strength(state), (state.estimate,), (self._result,))
-        self._restrain(state)
-        return self._result
-
-    def _restrain(self, state: LumaState) -> None:
-        estimate, energies = state.estimate, state.energies
-        allowed = energies.noise + energies.grain
-        allowed += _MOST_CHANGE * energies.roughness * max(energies.roughness / _SOFT_ROUGHNESS, 1.0) ** 2
-        if (change := visible_change(estimate, self._result, self._scale)) > allowed:
-            share = (allowed / change) ** 0.5
-            self._workers.bands(mix_rows, len(estimate), estimate, self._result, share)
+    def __call__(self, state: LumaState, number: int) -> Plane:
+        inputs, energies = luma_inputs(state, self._no_spreads), state.energies
+        noise, corrections = energies.noise + energies.grain, self._correct.corrections
+        strength = _strength(state) * self._correct(inputs, (state.estimate,), noise, number)
+        allowed = _MOST_CHANGE * energies.roughness * max(energies.roughness / _SOFT_ROUGHNESS, 1.0) ** 2
+        if change := corrections.visible_change(state.estimate):
+            strength = min(strength, ((noise + allowed) / change) ** 0.5)
+        return corrections.add((state.estimate,), strength)[0]
 
 
 class ColourRefiner:
     """The network doubles chroma. At a larger scale, Lanczos does the rest."""
 
-    def __init__(self, network: Network, setup: Setup, colour: ColourFormat) -> None:
+    def __init__(self, network: Network, setup: Setup, colour: ColourFormat, *, is_large: bool) -> None:
         self._workers, self._colour, self._scale = setup.workers, colour, setup.scale
         rows, columns = colour.chroma_shape(setup.shape)
-        self._correct = Corrector(network, (rows, columns), setup.workers)
+        self._correct = Corrector(
+            network, (rows, columns), 0.0 if is_large else CHROMA_TOLERANCE, setup.workers
+        )
         self._guide = Guide(setup.shape, colour, setup.workers)
         self._doubled = tuple(padded((2 * rows, 2 * columns)) for _ in "UV")
         self._results = np.empty((2, setup.scale * rows, setup.scale * columns), np.float32)
@@ -99,7 +108,8 @@ class ColourRefiner:
         if strength := min(chroma_amplitude(state) / _LEAST_CHROMA_AMPLITUDE, 1.0):
             guide = self._guide(frame.luma, state.small_luma)
             inputs = colour_inputs(state, guide, self._colour, frame.field is not None)
-            self._correct(inputs, strength, self._doubled, self._doubled)
+            strength *= self._correct(inputs, self._doubled, state.chroma_noise, frame.number)
+            self._correct.corrections.add(self._doubled, strength, in_place=True)
         if self._scale == 2:
             return self._doubled
         pairs = zip(self._doubled, self._results, strict=True)
@@ -115,6 +125,12 @@ def _strength(state: LumaState) -> float:
     aliasing = np.interp(energies.residual_roughness / (energies.residual + 0.1), _ALIASING, (0, 1))
     predicted = np.interp(energies.residual / (energies.detail + 0.1), _PREDICTED, (1, 0))
     return strength * (1 - (1 - _RESOLVED_STRENGTH) * float(aliasing * predicted))
+
+
+def _differ(inputs: Inputs, tuned: Inputs) -> bool:
+    return bool(
+        abs(inputs.cues - tuned.cues).max() > CUE_TOLERANCE or inputs.amplitude > HEADROOM * tuned.amplitude
+    )
 
 
 def _filled(planes: Planes, count: int) -> Planes:

@@ -32,7 +32,7 @@ class Survey:
         return sizes
 
     def _band(self, planes: Planes, first: int, last: int) -> None:
-        work = scratch(sum(self._probes.shape), LANES)
+        work = scratch(sum(self._probes.shape) + 1, LANES)
         survey(planes, self._table, self._runs, self._limits, self._probes, self._shares, work, first, last)
 
 

@@ -53,15 +53,14 @@ class Network:
         distance = (float(deviations @ deviations) / len(deviations)) ** 0.5
         return min(max((FOREIGN - distance) / (FOREIGN - FAMILIAR), 0.0), 1.0)
 
-    def layers(self, inputs: Inputs, sizes: Plane, strength: float = 1.0) -> list[Layer]:
-        """`sizes` are the probes' responses, and `strength` scales the correction."""
+    def layers(self, inputs: Inputs, sizes: Plane) -> list[Layer]:
+        """`sizes` are the probes' responses."""
         arrays, count = self.arrays, self._parts[-1].stop
         hidden = np.tanh(
             arrays["hidden"] @ np.append(inputs.cues, survey_cues(sizes)) + arrays["hidden_bias"]
         )
         controls = arrays["control"] @ hidden + arrays["control_bias"]
         gains, biases = 1 + controls[:count], controls[count : 2 * count]
-        gains[self._parts[-1]] *= strength
         mixes = np.ones((len(self._stacks), len(self._stacks[0])), np.float32)
         mixes[:, 1:] = controls[2 * count :].reshape(len(mixes), mixes.shape[1] - 1)
         flat, layers = np.zeros(self.channels[0], np.float32), []

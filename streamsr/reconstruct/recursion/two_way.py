@@ -54,6 +54,7 @@ class TwoWayRecursion:
     def flush(self) -> Iterator[States]:
         while self._waiting:
             yield self._finish_oldest()
+            self._spares.clear()  # The caller gathers all these results, and needs the room.
 
     def _motion(self, frame: Frame, reference: Frame) -> MotionField:
         """A copy, since a plugin's registration may reuse its array."""

@@ -1,0 +1,101 @@
+"""Which parts of a picture a network runs on.
+
+A *strip* is a run of tiles in one row of tiles. Strips that lie straight below each other follow each other
+in the list, so that the layers carry on from one to the next without computing their margin again.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from streamsr.kernels.compiler import inline, kernel
+from streamsr.kernels.dots import SUMMED_COLUMNS
+
+TILE = 16  # Input pixels a side.
+_STEP = max(SUMMED_COLUMNS, 32)  # Columns that the kernels compute at once.
+_MARGIN = 4  # Pixels that a usual network reads around a window.
+_WHOLE_SHARE = 0.95  # Windows that cost this much of the whole picture are not worth their bookkeeping.
+_TOP, _BOTTOM, _LEFT, _RIGHT = range(4)
+
+Strips = NDArray[np.int64]  # A row for each: its row of tiles, its first tile, and the tile after its last.
+TileMask = NDArray[np.uint8]
+
+
+@inline
+def _cost(rows: int, tiles: int, across: int) -> int:
+    columns = min(TILE * tiles + 2 * _MARGIN, TILE * across)
+    return (TILE * rows + _MARGIN) * ((columns + _STEP - 1) // _STEP)
+
+
+@inline
+def _place_run(windows: Strips, count: int, row: int, left: int, right: int, across: int) -> int:
+    """Add a run to the window that grows least by it, or open a new one. Returns how many there are."""
+    best, least = count, _cost(1, right - left, across)
+    for index in range(count):
+        if windows[index, _BOTTOM] >= row:
+            top, start, stop = windows[index, _TOP], windows[index, _LEFT], windows[index, _RIGHT]
+            growth = _cost(row + 1 - top, max(stop, right) - min(start, left), across)
+            growth -= _cost(windows[index, _BOTTOM] - top, stop - start, across)
+            if growth <= least:
+                best, least = index, growth
+    if best == count:
+        windows[best, _TOP], windows[best, _LEFT], windows[best, _RIGHT] = row, left, right
+    windows[best, _BOTTOM] = row + 1
+    windows[best, _LEFT] = min(windows[best, _LEFT], left)
+    windows[best, _RIGHT] = max(windows[best, _RIGHT], right)
+    return max(count, best + 1)
+
+
+@kernel
+def plan_strips(wanted: TileMask, windows: Strips, strips: Strips) -> int:
+    """Cover the wanted tiles with rectangles, cheaply. Returns the number of strips, and marks their tiles.
+
+    `windows` is work space of four columns. It and `strips` have a row for each tile.
+    """
+    (down, across), count, cost, made = wanted.shape, 0, 0, 0
+    for row in range(down):
+        left = right = 0
+        for tile in range(across + 2):
+            if tile < across and wanted[row, tile]:
+                left, right = left if right else tile, tile + 1
+            elif right and tile > right:  # A gap of one tile costs less than two margins.
+                count, right = _place_run(windows, count, row, left, right, across), 0
+    for index in range(count):
+        rows = windows[index, _BOTTOM] - windows[index, _TOP]
+        cost += _cost(rows, windows[index, _RIGHT] - windows[index, _LEFT], across)
+    if cost > _WHOLE_SHARE * _cost(down, across, across):
+        count, windows[0, _TOP], windows[0, _BOTTOM] = 1, 0, down
+        windows[0, _LEFT], windows[0, _RIGHT] = 0, across
+    for index in range(count):
+        left, right = windows[index, _LEFT], windows[index, _RIGHT]
+        while right - left < across and _cost(1, right - left + 1, across) == _cost(1, right - left, across):
+            # Tiles that fill up the last step are free.
+            left, right = (
+                (left - 1, right) if right == across or (left and (right - left) % 2) else (left, right + 1)
+            )
+        for row in range(windows[index, _TOP], windows[index, _BOTTOM]):
+            strips[made, 0], strips[made, 1], strips[made, 2] = row, left, right
+            made += 1
+            for tile in range(left, right):
+                wanted[row, tile] = 1
+    return made
+
+
+def whole_picture(shape: tuple[int, int]) -> Strips:
+    down, across = (-(-side // TILE) for side in shape)
+    return np.array([(row, 0, across) for row in range(down)], np.int64)
+
+
+@inline
+def strip_at(strips: Strips, index: int, first: int, shape: Any, depth: int) -> Any:
+    """A strip in pixels, for a band that begins at strip `first` and a network of `depth` convolutions.
+
+    Returns its top and bottom; whether the layers must start afresh; the first column that they read, and
+    how many; and the strip's left and right.
+    """
+    row, left, right, before = strips[index, 0], strips[index, 1], strips[index, 2], max(index - 1, first)
+    is_new = strips[before, 0] != row - 1 or strips[before, 1] != left or strips[before, 2] != right
+    start, stop = max(TILE * left - depth, 0), min(TILE * right + depth, shape[1])
+    rows, sides = (TILE * row, min(TILE * row + TILE, shape[0])), (TILE * left, min(TILE * right, shape[1]))
+    return rows, is_new, (start, stop - start), sides
