@@ -6,7 +6,7 @@ machine whose speed wanders treats them alike. Needs the `dev` extra, and `ffmpe
 
 import argparse
 import multiprocessing
-import os
+import re
 import subprocess
 import sys
 import tempfile
@@ -23,23 +23,17 @@ from unittest import mock
 import av
 import psutil
 from av.video.reformatter import VideoReformatter
-from checkouts import THIS_CHECKOUT, Contender
 from clips import AS_STORED, load_frames, write_clip
 
 from streamsr import Upscaler
 from streamsr.pipeline.pipeline import Pipeline
 from streamsr.pipeline.upscale_stage import UpscaleStage
-from streamsr.settings import Upscaling
+from streamsr.settings import Encoding, Upscaling
+from streamsr.sinks.video.codecs import encoder_options
 from streamsr.sources.locate import open_source
 
 STREAMSR = [sys.executable, "-m", "streamsr"]
-# Each method, and the one of another checkout that it is compared with. The first release has no tiny size.
-METHODS = {
-    "robust": "robust",
-    "refined:size=tiny": "refined:size=tiny",
-    "refined": "refined",
-    "refined:size=large": "refined:size=large",
-}
+METHODS = "robust", "refined:size=tiny", "refined", "refined:size=large"
 STAGES = {
     "registration": ("motion.blocks", "smooth_rows halve match_rows pool_matches"),
     "detail and noise": ("reconstruct.recursion.luma", "detail_strips noise_variance"),
@@ -47,6 +41,7 @@ STAGES = {
     "gate and blend": ("reconstruct.recursion.luma", "correct_rows"),
     "colour recursion": ("reconstruct.recursion.colour", "predict_colour blend_colour"),
     "survey": ("reconstruct.network.survey", "survey"),
+    "reuse": ("reconstruct.network.reuse", "measure_changes plan_strips add_corrections visible_change"),
     "quantizing": ("reconstruct.network.inference", "quantize"),
     "network in dot products": ("kernels.dot_network", "dot_rows"),
     "network in byte pairs": ("kernels.integer_network", "refine_rows"),
@@ -135,34 +130,24 @@ def frame_speed(options: argparse.Namespace) -> None:
 
 
 def methods(options: argparse.Namespace) -> None:
-    """Each method at each input size, and beside another checkout on one thread."""
+    """Each method at each input size, without look-ahead."""
     for width, height in options.sizes:
         frames, scaler = load_frames(options.video, width, height), VideoReformatter()
-        lanczos = partial(
-            scaler.reformat, width=2 * width, height=2 * height, interpolation="LANCZOS", threads=1
+        size: dict[str, Any] = {"width": 2 * width, "height": 2 * height}
+        running = {f"{name} {n}": Upscaler(2, name, threads=n) for name in METHODS for n in (1, 2)}
+        running["sharpened"] = Upscaler(2, "robust", sharpen="auto", threads=1)
+        running["lanczos"] = partial(scaler.reformat, **size, interpolation="LANCZOS", threads=1)
+        there_and_back = [*frames[:12], *frames[10:0:-1]]
+        time = take_turns(
+            {name: partial(per_frame, each, there_and_back) for name, each in running.items()}, options.rounds
         )
-        start = partial(Contender, video=options.video, size=(width, height), threads=1)
-        running = {"sharpened": start(THIS_CHECKOUT, method="robust", sharpen="auto")}
-        for name, other in METHODS.items():  # Rivals run back to back, since the machine's speed wanders.
-            running[f"{name} 1"] = start(THIS_CHECKOUT, method=name)
-            if options.beside:
-                running[f"{name} beside"] = start(options.beside, method=other)
-            running[f"{name} 2"] = start(THIS_CHECKOUT, method=name, threads=2)
-        time = take_turns({"lanczos": partial(per_frame, lanczos, frames * 3), **running}, options.rounds)
-        for contender in running.values():
-            contender.close()
         print(f"{width}x{height} input. FFmpeg's Lanczos on one thread: {time('lanczos') * 1e3:.2f} ms")
-        for name, other in METHODS.items():
-            figures = [
+        for name in METHODS:
+            one, two = (
                 f"{time(key) * 1e3:.1f} ms ({time(key, 'lanczos'):.1f}x Lanczos)"
                 for key in (f"{name} 1", f"{name} 2")
-            ]
-            gain = (
-                f"; {time(f'{name} beside', f'{name} 1'):.2f}x as fast as the other {other}"
-                if options.beside
-                else ""
             )
-            print(f"  {name}: {' on one thread, '.join(figures)} on two{gain}")
+            print(f"  {name}: {one} on one thread, {two} on two")
         print(f"  sharpening adds {time('sharpened', 'lanczos') - time('robust 1', 'lanczos'):.1f}x Lanczos")
 
 
@@ -220,37 +205,42 @@ def decode_and_upscale(clip: Path, method: str) -> float:
 def whole_command(options: argparse.Namespace) -> None:
     with tempfile.TemporaryDirectory() as name:
         folder, frames = Path(name), load_frames(options.video, 960, 540)
-        small = load_frames(options.video, 640, 360)
-        clip, short, single = (h264_clip(small, n, folder / f"{n}.mp4") for n in (900, 150, 1))
+        small = load_frames(options.video, 640, 360, 600)
+        clip, single = (h264_clip(small, n, folder / f"{n}.mp4") for n in (600, 1))
         large = h264_clip(frames, 300, folder / "large.mp4")
 
         def ours(source: Path, *more: str) -> list[Any]:
             output = ["-o", folder / "out.mp4", "--overwrite", "--quiet"]
             return [*STREAMSR, "upscale", source, *output, "--method", options.method, *more]
 
-        def timer(command: list[Any], **environment: str) -> Callable[[], float]:
-            settings: dict[str, Any] = {
-                "env": os.environ | environment,
-                "capture_output": True,
-                "check": True,
-            }
-            return lambda: seconds(lambda: subprocess.run(command, **settings))
+        def timer(command: list[Any]) -> Callable[[], float]:
+            return lambda: seconds(lambda: subprocess.run(command, capture_output=True, check=True))
 
-        def ffmpeg(source: Path) -> list[Any]:
-            encoder = ["-c:v", "libx264", "-preset", "superfast", "-crf", "12", folder / "peer.mp4"]
-            return ["ffmpeg", "-y", "-i", source, "-vf", "scale=2*iw:2*ih:flags=lanczos", *encoder]
+        def ffmpeg(source: Path, crf: str) -> list[Any]:
+            settings = encoder_options(av.Codec("libx264", "w"), Encoding(crf=float(crf)))
+            encoder = [word for key, value in settings.items() for word in (f"-{key}", value)]
+            return [
+                "ffmpeg",
+                "-y",
+                "-i",
+                source,
+                "-vf",
+                "scale=2*iw:2*ih:flags=lanczos",
+                *encoder,
+                folder / "peer.mp4",
+            ]
 
         rates = [decode_and_upscale(large, options.method) for _ in range(3)]
         print(f"960x540 to 1920x1080, decoding and upscaling: {median(rates):.0f} frames a second")
-        same = "--crf", "12", "--encoder-option", "preset=superfast"
-        time = take_turns({"ours": timer(ours(clip, *same)), "ffmpeg": timer(ffmpeg(clip))}, 3)
+        timer(ours(clip))()
+        # x264 notes its settings in the file, and with them the crf that the trial chose.
+        crf = re.findall(rb" crf=([\d.]+)", (folder / "out.mp4").read_bytes())[0].decode()
+        time = take_turns({"ours": timer(ours(clip)), "ffmpeg": timer(ffmpeg(clip, crf))}, 3)
         print(
-            f"900 frames of 360p to H.264: {time('ours'):.1f} s, {time('ours', 'ffmpeg'):.2f}x ffmpeg's time"
+            f"600 frames of 360p to H.264: {time('ours'):.1f} s, {time('ours', 'ffmpeg'):.2f}x ffmpeg's time"
         )
         time = take_turns({"help": timer([*STREAMSR, "--help"]), "first": timer(ours(single))}, 5)
         print(f"--help: {time('help'):.2f} s. A whole run on one frame: {time('first'):.2f} s")
-        cold = timer(ours(short, "--duration", "0.1"), NUMBA_CACHE_DIR=str(folder / "cache"))()
-        print(f"A first run, compiling: {cold:.1f} s")
         peaks = [peak_megabytes(ours(h264_clip(frames, n, folder / "memory.mp4"))) for n in (120, 1200)]
         print(f"Peak memory for 1080p output: {peaks[0]:.0f} MB for 120 frames, {peaks[1]:.0f} MB for 1200")
 
@@ -259,7 +249,7 @@ def main() -> None:
     parts = {"methods": methods, "frames": frame_speed, "stages": stages, "command": whole_command}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("video", type=Path)
-    parser.add_argument("--method", default="robust")
+    parser.add_argument("--method", default="auto")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
     parser.add_argument(
         "--sizes",
@@ -267,9 +257,6 @@ def main() -> None:
         type=lambda text: tuple(map(int, text.split("x"))),
         default=[(640, 360), (640, 480), (1280, 720)],
         help="input sizes for `methods`, as WxH",
-    )
-    parser.add_argument(
-        "--beside", type=Path, help="another checkout, which takes turns with this one in `methods`"
     )
     parser.add_argument("--rounds", type=int, default=9)
     parser.add_argument("--peer-python", help="a Python that has opencv-contrib-python-headless<5")
