@@ -1,7 +1,7 @@
 """Video frames and arrays become the record that methods take, and results become the same kind again."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import av
 import numpy as np
@@ -14,10 +14,19 @@ from streamsr.kernels.resample import convert_rows
 from streamsr.kernels.rgb import join_bgr, split_bgr
 from streamsr.kernels.workers import Workers
 from streamsr.limits import check_input_size
+from streamsr.media.arrays import Plane
 from streamsr.media.colour import FULL, Siting, colour_of
 from streamsr.media.frame import LUMA_WEIGHTS, ColourFormat, Frame, Matrix, matrix_named
 from streamsr.media.planes import copy_tags, planes_of, working_layout
 from streamsr.media.srgb import HDR_TRANSFERS
+
+
+class Output(NamedTuple):
+    """Makes a frame like the one that was given from its result."""
+
+    write: Callable[[Frame], Any]
+    # That frame's own planes, if they are of 8 bits. A step that writes straight into them saves a pass.
+    byte_planes: Callable[[], tuple[Plane, ...]] = tuple
 
 
 class VideoConverter:
@@ -27,8 +36,7 @@ class VideoConverter:
         self._workers, self._siting = workers, siting
         self._to_planar, self._from_planar = VideoReformatter(), VideoReformatter()
 
-    def read(self, given: av.VideoFrame) -> tuple[Frame, Callable[[Frame, int], av.VideoFrame]]:
-        """The record, and the function that makes a frame like this one from its result at some scale."""
+    def read(self, given: av.VideoFrame, scale: int) -> tuple[Frame, Output]:
         check_input_size(given.width, given.height)
         pixels, layout = given.format, working_layout(given.format.name)
         is_rgb = pixels.is_rgb or pixels.has_palette or pixels.is_bayer
@@ -38,8 +46,9 @@ class VideoConverter:
             planar = self._to_planar.reformat(
                 given, format=layout.name, threads=1, **(as_yuv if is_rgb else {})
             )
-        planes = [np.empty(stored.shape, np.float32) for stored in planes_of(planar)]
-        for stored, plane in zip(planes_of(planar), planes, strict=True):
+        planes = []
+        for stored in planes_of(planar):
+            planes.append(plane := np.empty(stored.shape, np.float32))
             convert_rows(stored, plane, 1 / layout.level, 0.0, 0, len(plane))
         tags = colour_of(planar)
         colour = ColourFormat(
@@ -50,25 +59,36 @@ class VideoConverter:
             is_hdr=given.color_trc in HDR_TRANSFERS,
         )
 
-        def write(result: Frame, scale: int) -> av.VideoFrame:
-            large = av.VideoFrame(given.width * scale, given.height * scale, layout.name)
+        made: list[tuple[av.VideoFrame, tuple[Plane, ...]]] = []
+
+        def blank() -> tuple[av.VideoFrame, tuple[Plane, ...]]:
+            """Made when it is first needed, since a look-ahead holds many frames back."""
+            if not made:
+                large = av.VideoFrame(given.width * scale, given.height * scale, layout.name)
+                made.append((large, tuple(planes_of(large))))
+            return made[0]
+
+        def write(result: Frame) -> av.VideoFrame:
+            large, targets = blank()
             copy_tags(planar, large)
-            for plane, stored in zip((result.luma, *result.chroma), planes_of(large), strict=True):
-                self._workers.bands(convert_rows, len(stored), plane, stored, layout.level, layout.peak)
+            for plane, stored in zip((result.luma, *result.chroma), targets, strict=True):
+                if plane is not stored:
+                    self._workers.bands(convert_rows, len(stored), plane, stored, layout.level, layout.peak)
             if is_rgb:
                 back = pixels.name if pixels.is_rgb and not pixels.is_bayer else "rgb24"
                 large = self._from_planar.reformat(large, format=back, threads=1)
                 copy_tags(given, large)
             return large
 
-        return Frame(luma=planes[0], chroma=tuple(planes[1:]), colour=colour), write
+        output = Output(write, lambda: blank()[1] if layout.bits == 8 else ())
+        return Frame(luma=planes[0], chroma=tuple(planes[1:]), colour=colour), output
 
 
-def read_array(picture: NDArray[Any], workers: Workers) -> tuple[Frame, Callable[[Frame, int], NDArray[Any]]]:
+def read_array(picture: NDArray[Any], workers: Workers) -> tuple[Frame, Output]:
     """As `VideoConverter.read`, for an array from a user."""
     _check_array(picture)
     kind = picture.dtype
-    return frame_of(picture), lambda result, scale: array_of(result, kind, workers)
+    return frame_of(picture), Output(lambda result: array_of(result, kind, workers))
 
 
 def frame_of(picture: NDArray[Any], matrix: Matrix = "bt601") -> Frame:

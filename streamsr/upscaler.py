@@ -1,7 +1,7 @@
 """Frames in, upscaled frames out."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from numbers import Integral, Real
 from typing import Any, Literal, TypeVar, overload
@@ -9,14 +9,13 @@ from typing import Any, Literal, TypeVar, overload
 import av
 from numpy.typing import NDArray
 
-from streamsr.conversion import VideoConverter, read_array
+from streamsr.conversion import Output, VideoConverter, read_array
 from streamsr.errors import UsageError
 from streamsr.extension import registry
 from streamsr.kernels.padding import keep_freed_memory
 from streamsr.limits import check_output_size
 from streamsr.media.fields import Field
 from streamsr.media.frame import Frame
-from streamsr.media.planes import working_layout
 from streamsr.reconstruct.chain import Chain, Components
 from streamsr.reconstruct.look.finishing import Look
 from streamsr.reconstruct.look.sharpening import SHARPENING_HISTORY, Sharpen, default_sharpen
@@ -69,8 +68,7 @@ class Upscaler:
         self._converter = VideoConverter(self._components.workers, chroma_siting)
         self._live_rate = live_rate
         self._chain: Chain | None = None
-        # For each frame that is held back, what makes its result the kind of frame that was given.
-        self._writers: deque[Callable[[Frame, int], Any]] = deque()
+        self._outputs: deque[Output] = deque()  # One for each frame that is held back.
         self._number, self._has_ended = 0, False
 
     @property
@@ -116,7 +114,7 @@ class Upscaler:
     def reset(self) -> None:
         """Forget the frames so far, as for another video. A change of size does this by itself."""
         self._chain, self._number = None, 0
-        self._writers.clear()
+        self._outputs.clear()
 
     @overload
     def __call__(self, frame: av.VideoFrame, *, field: Field | None = None) -> av.VideoFrame: ...
@@ -132,7 +130,7 @@ class Upscaler:
         The result is of the same kind, and the caller owns it. A frame keeps its time and colour tags.
         If a deinterlacer made the frame from one field, `field` says which: "top" or "bottom".
         """
-        if self._writers:
+        if self._outputs:
             raise UsageError("push has held frames back, so this one cannot be answered. Call flush first.")
         result: av.VideoFrame | NDArray[Any]
         (result,) = self._take(frame, field, self._number, may_wait=False)
@@ -159,11 +157,10 @@ class Upscaler:
     ) -> list[Any]:
         if field not in (None, "top", "bottom"):
             raise UsageError(f"field must be top or bottom, not {field!r}.")
-        write: Callable[[Frame, int], Any]
         if isinstance(given, av.VideoFrame):
-            (frame, write), time = self._converter.read(given), given.time
+            (frame, output), time = self._converter.read(given, self._components.scale), given.time
         else:
-            (frame, write), time = read_array(given, self._components.workers), None
+            (frame, output), time = read_array(given, self._components.workers), None
         time = number / (self._live_rate or _ASSUMED_RATE) if time is None else time
         frame = replace(frame, time=time, number=number, field=field)
         may_wait, chain, earlier = may_wait and self.lookahead > 0, self._chain, []
@@ -174,14 +171,13 @@ class Upscaler:
             setup = self._components.setup(frame, live_rate=self._live_rate, may_wait=may_wait)
             chain = self._chain = Chain(self._components, setup)
         self._number, self._has_ended = number + 1, False
-        is_for_bytes = isinstance(given, av.VideoFrame) and working_layout(given.format.name).peak == 255
-        look = Look(self._sharpen, self._denoise, is_for_bytes and not may_wait)
-        self._writers.append(write)
-        return earlier + self._written(chain.push(frame, look))
+        look, into = Look(self._sharpen, self._denoise), () if may_wait else output.byte_planes()
+        self._outputs.append(output)
+        return earlier + self._written(chain.push(frame, look, into))
 
     def _written(self, results: Iterable[Frame]) -> list[Any]:
         try:
-            return [self._writers.popleft()(result, self._components.scale) for result in results]
+            return [self._outputs.popleft().write(result) for result in results]
         except BaseException:  # Frames and their results are out of step now.
             self.reset()
             raise

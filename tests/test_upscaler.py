@@ -9,6 +9,7 @@ from PIL import Image
 
 from streamsr import StreamSRError, Upscaler
 from streamsr.media.planes import planes_of
+from streamsr.reconstruct.look.finishing import Finisher
 from tests.footage import psnr, texture
 
 
@@ -159,3 +160,24 @@ def test_a_frame_that_is_stored_bottom_up_is_read_the_right_way():
     assert flipped.planes[0].line_size < 0
     upright, result = (planes_of(Upscaler(2, "lanczos")(each))[0].astype(int) for each in (frame, flipped))
     assert abs(result[::-1] - upright).max() <= 1
+
+
+@pytest.mark.parametrize("pixels", ["yuv420p", "yuvj422p", "gray"])
+@pytest.mark.parametrize(
+    ("scale", "method", "sharpen"),
+    [
+        (2, "auto", 0.5),
+        (2, "refined", 0),
+        (3, "refined", 0.5),
+        (2, "refined:size=tiny", 0),
+        (2, "lanczos", 0.5),
+    ],
+)
+def test_writing_bytes_directly_gives_what_rounding_the_floats_gives(
+    monkeypatch, pixels, scale, method, sharpen
+):
+    frames = [frame_of(pixels, (46, 70), time) for time in range(3)]
+    direct = list(map(Upscaler(scale, method, sharpen=sharpen), frames))
+    monkeypatch.setattr(Finisher, "only_sharpens", lambda *_: False)
+    for found, expected in zip(direct, map(Upscaler(scale, method, sharpen=sharpen), frames), strict=True):
+        assert all(map(np.array_equal, planes_of(found), planes_of(expected)))

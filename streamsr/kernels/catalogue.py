@@ -38,10 +38,9 @@ def joined(*groups: Kernels) -> Kernels:
     return {name: [signature for group in groups for signature in group.get(name, ())] for name in names}
 
 
-_converting, _sharpening = (
-    (_float, _float, *_band),
-    (UniTuple(_float, 4), _int, _float, _float, _padded, *_band),
-)
+_converting, _correction = (_float, _float, *_band), Tuple([_padded, _padded, _int, _float])
+_sharpening = _correction, UniTuple(_float, 4), _int, _float, _float, _padded, *_band
+_resampling = _padded, _padded, UniTuple(_int, 2), _padded, _float, _padded, *_band
 _channels, _moving = (_planes(8), _matrix, _matrix), (_stack, _int)
 
 # fmt: off
@@ -53,12 +52,13 @@ RECURSION = _group(
     ("detail:sampled_moments", _padded, _int),
     ("blocks:quiet_roughness", _plain, _float, boolean),
     ("waiting:linger", _counts, _counts, _int, _int, _int),
-    ("resample:resample_rows", _floats, *[_padded] * 3, UniTuple(_int, 2), boolean, _padded, *_band),
+    ("resample:resample_rows", _floats, _padded, *_resampling),
+    ("resample:resample_rows", _floats, uint8[:, :], *_resampling),
     ("resample:extend_rows", _padded),
     ("correct:correct_rows", *[_padded] * 3, UniTuple(_float, 9), _planes(3, _plain), *[_padded] * 3, *_band),
     ("pyramid:smooth_rows", _plain, _padded, _float, _padded, *_band),
     ("pyramid:halve", _padded, _padded, _padded),
-    ("patches:match_rows", _padded, _padded, _int, *_moving, _planes(5), UniTuple(_float, 4), *_band),
+    ("patches:match_rows", _padded, _padded, _int, *_moving, _planes(5), UniTuple(_float, 5), *_band),
     ("patches:pool_matches", _planes(5), _stack, _float, _float),
     ("colour:predict_colour", _planes(4), *_moving, _two, _padded, _planes(3, _plain), _planes(4), _padded,
      *_band),
@@ -89,21 +89,23 @@ NETWORK = joined(
     _group(
         ("survey:survey", *_channels, _plain, _plain, _plain, _padded, *_band),
         ("corrections:measure_changes", _padded, _padded, _int, _float, _plain, *_band),
-        ("strips:plan_strips", uint8[:, ::1], _matrix, _matrix),
+        ("strips:plan_strips", _plain, uint8[:, ::1], _matrix, _matrix),
         ("corrections:visible_change", _padded, _padded, _plain, _int),
-        ("corrections:add_corrections", *[_padded] * 3, _plain, _int, _two, _padded, *_band),
+        ("corrections:keep_tiles", *[_padded] * 3, uint8[:, ::1], _int, _float, *_band),
+        ("corrections:add_correction", _floats, uint8[:, :], _correction, *_band),
         ("detail:sampled_steps", _padded, _int),
+        ("corrections:hold_back", _padded, _padded, uint8[:, ::1], _float, _padded),
     ),
     DOT_PRODUCTS if HAS_DOT_PRODUCT else BYTE_PAIRS if MULTIPLIES_PAIRS else FLOATS,
 )
 SHARPENING = _group(
     ("softness:measure_softness", _floats, _padded, _padded, _padded),
     ("sharpen:sharpen_rows", _floats, uint8[:, :], *_sharpening),
-    ("resample:convert_rows", _bytes, uint8[:, :], *_converting),
 )
 # What a live run may come to need, by a step of `auto` or a slider.
 OTHER_LOOKS = _group(
     ("resample:mix_rows", _floats, _padded, _float, *_band),
+    ("corrections:add_correction", _floats, _padded, _correction, *_band),
     ("sharpen:sharpen_rows", _floats, _padded, *_sharpening),
     ("resample:downscale_rows", _floats, _padded, _padded, *_band),
     ("merge:merge_luma", _planes(3), _planes(3), _two, _planes(2), *_band),

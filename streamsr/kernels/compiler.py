@@ -42,8 +42,7 @@ def converting_kernel(function: Function) -> Function:
     def call(source: Any, target: Any, *others: Any) -> Any:
         key = source.dtype, target.dtype
         if key not in variants:
-            kinds = [numba.typeof(argument) for argument in (source, target, *others)]
-            kinds = [kind.copy(layout="A") if isinstance(kind, numba.types.Array) else kind for kind in kinds]
+            kinds = [_of_any_layout(numba.typeof(argument)) for argument in (source, target, *others)]
             compiled: Any = kernel(function)
             compiled.compile((kinds[0].copy(readonly=True), *kinds[1:]))
             compiled.disable_compile()
@@ -51,6 +50,12 @@ def converting_kernel(function: Function) -> Function:
         return variants[key](source, target, *others)
 
     return cast(Function, call)
+
+
+def _of_any_layout(kind: Any) -> Any:
+    if isinstance(kind, numba.types.Tuple):
+        return numba.types.Tuple([_of_any_layout(part) for part in kind])
+    return kind.copy(layout="A") if isinstance(kind, numba.types.Array) else kind
 
 
 def planes_kernel(function: Function) -> Function:

@@ -1,27 +1,39 @@
 """A network's corrections: whether they still fit the picture, how large they are, and adding them to it.
 
-A *base* is the plane to correct. A tile's correction is `kept - damping · base`, with the tile's own damping.
-It thereby takes back a share of any change in the base since it was computed. A *reference* holds one row
-of the base for every two input rows, as it was then.
+A *base* is the plane to correct, and its *reference* is what it was when each tile was last computed. A tile
+that keeps its correction holds back a share of any change since then, which is its *damping*.
+
+Luma is large, so its reference has only one row for every two input rows. A tile's correction is stored as
+`kept = correction + damping · base`, which needs no reference to apply.
 """
+
+from typing import Any
 
 import numpy as np
 
-from streamsr.kernels.compiler import kernel
+from streamsr.kernels.compiler import converting_kernel, inline, kernel
+from streamsr.kernels.padding import padded
 from streamsr.kernels.rows import box_mean
-from streamsr.kernels.strips import TILE
-from streamsr.kernels.vector import LANES, load, prefetch, read, splat, store, total
+from streamsr.kernels.strips import TILE, TileMask
+from streamsr.kernels.vector import LANES, load, prefetch, read, splat, store, total, write
 from streamsr.media.arrays import Plane
 
 # One input row in this many is measured. Odd, so that they fall on all rows of a codec's blocks.
 ROW_STEP = 11
+
+# What is kept, each tile's damping, the scale, and the strength.
+Correction = tuple[Plane, Plane, int, float]
+NO_CORRECTION: Correction = padded((2, 2)), np.zeros((1, 1), np.float32), 1, 0.0
 
 
 @kernel
 def measure_changes(
     base: Plane, reference: Plane, scale: int, shift_weight: float, changes: Plane, first: int, last: int
 ) -> None:
-    """Raise each tile's entry to the variance of base - reference, plus `shift_weight` times its mean²."""
+    """Raise each tile's entry to the variance of base - reference, plus `shift_weight` times its mean².
+
+    The reference has a row for every two input rows.
+    """
     columns, side = base.shape[1], scale * TILE
     for row in range(first, last):
         measured = range(TILE // 2 * row, min(TILE // 2 * (row + 1), len(reference)))
@@ -52,34 +64,61 @@ def visible_change(base: Plane, kept: Plane, dampings: Plane, scale: int) -> flo
 
 
 @kernel
-def add_corrections(
+def keep_tiles(
     base: Plane,
     kept: Plane,
     reference: Plane,
-    dampings: Plane,
+    computed: TileMask,
     scale: int,
-    shares: tuple[float, float],
-    result: Plane,
+    damping: float,
     first: int,
     last: int,
 ) -> None:
-    """result = base + strength · correction. `result` may be `base` or `kept`.
+    """Set `kept` and `reference` in the tiles that were just computed, for a band of rows of tiles."""
+    side = scale * TILE
+    for row in range(first, last):
+        right = 0
+        while right < computed.shape[1]:
+            left = right
+            while right < computed.shape[1] and computed[row, right]:
+                right += 1
+            for y in range(side * row, min(side * row + side, len(base)) * (right > left)):
+                for x in range(side * left, min(side * right, base.shape[1]), LANES):
+                    prefetch(base, y + 1, x)
+                    prefetch(kept, y + 1, x)
+                    store(kept, y, x, load(kept, y, x) + load(base, y, x) * damping)
+                    if y % (2 * scale) == scale - 1:
+                        store(reference, y // (2 * scale), x, load(base, y, x))
+            right += 1
 
-    `shares` are the strength, and the damping for the tiles that were just computed, whose own is still zero.
-    Their `kept` and `reference` are set for it.
-    """
-    (strength, new_damping), side, columns = shares, scale * TILE, base.shape[1]
+
+@inline
+def correct_row(base: Plane, correction: Correction, y: int, target: Any, row: int) -> None:
+    """Row y of base + strength · correction, into a row of `target`."""
+    kept, dampings, scale, strength = correction
+    tile_row, tile, vectors = np.uint64(y // (scale * TILE)), 0, 0
+    for x in range(0, base.shape[1], LANES):
+        own, damping = load(base, y, x), dampings[tile_row, np.uint64(tile)]
+        write(target, row, x, own + (load(kept, y, x) - own * damping) * strength, 255.0)
+        tile, vectors = (tile + 1, 0) if (vectors + 1) * LANES == scale * TILE else (tile, vectors + 1)
+
+
+@converting_kernel
+def add_correction(base: Plane, target: Any, correction: Correction, first: int, last: int) -> None:
     for y in range(first, last):
-        row, is_measured = np.uint64(y // side), y % (2 * scale) == scale - 1
-        for tile in range(dampings.shape[1]):
-            damping = dampings[row, tile]
-            for x in range(side * tile, min(side * tile + side, columns), LANES):
-                prefetch(base, y + 1, x)
-                prefetch(kept, y + 1, x)
-                prefetch(result, y + 1, x)
-                own, change = load(base, y, x), load(kept, y, x)
-                if not damping:
-                    store(kept, y, x, change + own * new_damping)
-                    if is_measured:
-                        store(reference, y // (2 * scale), x, own)
-                store(result, y, x, own + (change - own * damping) * strength)
+        correct_row(base, correction, y, target, y)
+
+
+@kernel
+def hold_back(base: Plane, reference: Plane, computed: TileMask, share: float, result: Plane) -> None:
+    """result = base - share · (base - reference), once the `computed` tiles' reference is set to the base.
+
+    All planes have the input's size.
+    """
+    for y in range(len(base)):
+        for tile in range(computed.shape[1]):
+            for x in range(TILE * tile, TILE * tile + TILE, LANES):
+                own = load(base, y, x)
+                if computed[np.uint64(y // TILE), tile]:
+                    store(reference, y, x, own)
+                store(result, y, x, own - (own - load(reference, y, x)) * share)

@@ -7,7 +7,19 @@ from numpy.typing import NDArray
 
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.rows import clamp, extend
-from streamsr.kernels.vector import LANES, PATCH, Vector, load, load8, maximum, splat, total, write, zeros8
+from streamsr.kernels.vector import (
+    LANES,
+    PATCH,
+    Vector,
+    load,
+    load8,
+    maximum,
+    minimum,
+    splat,
+    total,
+    write,
+    zeros8,
+)
 from streamsr.media.arrays import Plane
 
 Vectors = NDArray[np.float32]
@@ -54,6 +66,17 @@ def _error(frame: Plane, reference: Plane, top: int, left: int, dx: Any, dy: Any
         offsets, squares, upper = offsets + difference, squares + difference * difference, lower
     offset = total(offsets)
     return max(_centred(squares, offset, offset), f32(0))
+
+
+@inline
+def _error_at_rest(frame: Plane, reference: Plane, top: int, left: int) -> Any:
+    """`_error` for a vector of zero."""
+    offsets = squares = zeros8()
+    for row in range(top, top + PATCH):
+        difference = load8(reference, row, left) - load8(frame, row, left)
+        offsets, squares = offsets + difference, squares + difference * difference
+    offset = total(offsets)
+    return _centred(squares, offset, offset)
 
 
 @inline
@@ -105,7 +128,7 @@ def match_rows(
     coarse: Vectors,
     coarse_shift: int,
     matches: Matches,
-    tuning: tuple[float, float, float, float],
+    tuning: tuple[float, float, float, float, float],
     first: int,
     last: int,
 ) -> None:
@@ -113,14 +136,20 @@ def match_rows(
 
     Patch (i, j) is centred on its square of `stride` pixels, and its parent is coarse vector
     (i, j) >> coarse_shift. No row depends on another, so bands can be cut anywhere.
+
+    A patch that has not changed, and inherits next to no motion, is *at rest*: all five of its values are 0.
     """
     damping, same, sure_step, error_floor = f32(tuning[0]), f32(tuning[1]), f32(tuning[2]), f32(tuning[3])
+    rest_error = f32(tuning[4] * PATCH**2)
     out_x, out_y, out_xx, out_xy, out_yy = matches
     for i in range(first, last):
         top, parent_i = i * stride + (stride - PATCH) // 2, i >> coarse_shift
         for j in range(out_x.shape[1]):
             left, parent_j = j * stride + (stride - PATCH) // 2, j >> coarse_shift
             dx, dy = _inherited(coarse, parent_i, parent_j)
+            if abs(dx) + abs(dy) < same and _error_at_rest(frame, reference, top, left) < rest_error:
+                out_x[i, j] = out_y[i, j] = out_xx[i, j] = out_xy[i, j] = out_yy[i, j] = 0
+                continue
             error = _UNKNOWN  # Mostly the candidates agree, and it is not needed.
             for candidate in range(3):
                 if candidate == 0:
@@ -156,7 +185,10 @@ def match_rows(
 
 @kernel
 def pool_matches(matches: Matches, vectors: Vectors, agreement: float, neighbour: float) -> None:
-    """Make each vector the least-squares mean of the 3×3 around it, leaving out those that disagree."""
+    """Make each vector the least-squares mean of the 3×3 around it, leaving out those that disagree.
+
+    A patch at rest has no vote, and stays at rest.
+    """
     dx, dy, xx, xy, yy = matches
     out_x, out_y = vectors[0], vectors[1]
     for i in range(dx.shape[0]):
@@ -173,6 +205,7 @@ def pool_matches(matches: Matches, vectors: Vectors, agreement: float, neighbour
                     sum_xx, sum_xy, sum_yy = sum_xx + a, sum_xy + b, sum_yy + c
                     pull_x, pull_y = pull_x + a * off_x + b * off_y, pull_y + b * off_x + c * off_y
             # Along a straight edge the determinant is lost to rounding, so it has a floor.
-            inverse = 1 / maximum(sum_xx * sum_yy - sum_xy * sum_xy, sum_xx * sum_yy * 1e-5)
+            may_move = minimum(load(xx, i, j) * 1e30, 1)
+            inverse = may_move / maximum(sum_xx * sum_yy - sum_xy * sum_xy, sum_xx * sum_yy * 1e-5)
             write(out_x, i, j, own_x + (sum_yy * pull_x - sum_xy * pull_y) * inverse, 0)
             write(out_y, i, j, own_y + (sum_xx * pull_y - sum_xy * pull_x) * inverse, 0)

@@ -52,6 +52,11 @@ def _seven_across(work: Plane, row: int, x: int, step: int) -> Any:
 def _resample_across(work: Plane, row: int, columns: int, table: Plane, step: int, target: int) -> None:
     phases = len(table)
     a, b = taps_of(table, 0), taps_of(table, min(1, phases - 1))
+    if phases == 2 and step == 1:  # The usual case, in a loop of its own that keeps the taps in registers.
+        for x in range(0, columns, LANES):
+            near = _seven_across(work, row, x, 1)
+            store(work, target, 2 * x, weave((_weigh(near, a), _weigh(near, b))))
+        return
     c, d = taps_of(table, min(2, phases - 1)), taps_of(table, phases - 1)
     for x in range(0, (columns + step - 1) // step, LANES):
         near = _seven_across(work, row, x, step)
@@ -69,19 +74,21 @@ def _resample_across(work: Plane, row: int, columns: int, table: Plane, step: in
 @inline
 def _seven_down(work: Plane, y: int, x: int) -> Any:
     """The seven vectors around row y, from the ring of rows that `work` starts with."""
-    a, b, c = load(work, (y - 3) % RING, x), load(work, (y - 2) % RING, x), load(work, (y - 1) % RING, x)
-    e, f, g = load(work, (y + 1) % RING, x), load(work, (y + 2) % RING, x), load(work, (y + 3) % RING, x)
-    return a, b, c, load(work, y % RING, x), e, f, g
+    a, b = load32(work, (y - 3) % RING, x), load32(work, (y - 2) % RING, x)
+    c, d = load32(work, (y - 1) % RING, x), load32(work, y % RING, x)
+    e, f = load32(work, (y + 1) % RING, x), load32(work, (y + 2) % RING, x)
+    return a, b, c, d, e, f, load32(work, (y + 3) % RING, x)
 
 
 @converting_kernel
 def resample_rows(
     source: Plane,
-    target: Plane,
+    target: Any,
     down: Plane,
     across: Plane,
     steps: tuple[int, int],
-    subtracts: bool,
+    addend: Plane,
+    share: float,
     work: Plane,
     first: int,
     last: int,
@@ -90,7 +97,7 @@ def resample_rows(
 
     `down` and `across` hold seven taps for each of up to four phases, and a step is 1 or 2. `first` and
     `last` count k down the picture. The target may stop short of the full size, and is not extended.
-    With `subtracts`, that sum is taken from what the target holds.
+    It also gets `share` times the padded `addend`, which may be the target itself.
     """
     rows, columns = source.shape
     phases, step = len(down), steps[0]
@@ -102,10 +109,15 @@ def resample_rows(
             top = y // step * phases
             for row in range(top, min(top + phases, len(target))):
                 taps = taps_of(down, row - top)
-                for x in range(0, target.shape[1], LANES):
+                for x in range(0, target.shape[1], 2 * LANES):
                     prefetch(target, row + phases, x)
+                    prefetch(target, row + phases, x + LANES)
                     value = _weigh(_seven_down(work, y, x), taps)
-                    write(target, row, x, read(target, row, x) - value if subtracts else value, 0.0)
+                    if share:
+                        prefetch(addend, row + phases, x)
+                        prefetch(addend, row + phases, x + LANES)
+                        value += load32(addend, row, x) * share
+                    write(target, row, x, value, 255.0)
 
 
 @kernel

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from streamsr.kernels.compiler import inline, kernel
 from streamsr.kernels.dots import SUMMED_COLUMNS
+from streamsr.media.arrays import Plane
 
 TILE = 16  # Input pixels a side.
 _STEP = max(SUMMED_COLUMNS, 32)  # Columns that the kernels compute at once.
@@ -47,23 +48,41 @@ def _place_run(windows: Strips, count: int, row: int, left: int, right: int, acr
     return max(count, best + 1)
 
 
-@kernel
-def plan_strips(wanted: TileMask, windows: Strips, strips: Strips) -> int:
-    """Cover the wanted tiles with rectangles, cheaply. Returns the number of strips, and marks their tiles.
+@inline
+def _is_worth_its_cost(urgencies: Plane, window: Any) -> bool:
+    top, bottom, left, right = window[_TOP], window[_BOTTOM], window[_LEFT], window[_RIGHT]
+    worth = 0.0
+    for row in range(top, bottom):
+        for tile in range(left, right):
+            worth += urgencies[row, tile]
+    return worth * TILE**2 >= _STEP * _cost(bottom - top, right - left, urgencies.shape[1])
 
-    `windows` is work space of four columns. It and `strips` have a row for each tile.
+
+@kernel
+def plan_strips(urgencies: Plane, covered: TileMask, windows: Strips, strips: Strips) -> int:
+    """Cover the tiles whose urgency is over 1 with rectangles, cheaply. Returns the number of strips.
+
+    A small rectangle is mostly margin, and waits until its tiles' urgencies add up to its cost. `covered`
+    gets the tiles of the strips. `windows` is work space of four columns. It and `strips` have a row for
+    each tile.
     """
-    (down, across), count, cost, made = wanted.shape, 0, 0, 0
+    (down, across), found, count, cost, made = urgencies.shape, 0, 0, 0, 0
     for row in range(down):
         left = right = 0
         for tile in range(across + 2):
-            if tile < across and wanted[row, tile]:
+            if tile < across:
+                covered[row, tile] = 0
+            if tile < across and urgencies[row, tile] > 1:
                 left, right = left if right else tile, tile + 1
             elif right and tile > right:  # A gap of one tile costs less than two margins.
-                count, right = _place_run(windows, count, row, left, right, across), 0
-    for index in range(count):
-        rows = windows[index, _BOTTOM] - windows[index, _TOP]
-        cost += _cost(rows, windows[index, _RIGHT] - windows[index, _LEFT], across)
+                found, right = _place_run(windows, found, row, left, right, across), 0
+    for index in range(found):
+        if _is_worth_its_cost(urgencies, windows[index]):
+            for side in range(4):
+                windows[count, side] = windows[index, side]
+            rows = windows[count, _BOTTOM] - windows[count, _TOP]
+            cost += _cost(rows, windows[count, _RIGHT] - windows[count, _LEFT], across)
+            count += 1
     if cost > _WHOLE_SHARE * _cost(down, across, across):
         count, windows[0, _TOP], windows[0, _BOTTOM] = 1, 0, down
         windows[0, _LEFT], windows[0, _RIGHT] = 0, across
@@ -78,7 +97,7 @@ def plan_strips(wanted: TileMask, windows: Strips, strips: Strips) -> int:
             strips[made, 0], strips[made, 1], strips[made, 2] = row, left, right
             made += 1
             for tile in range(left, right):
-                wanted[row, tile] = 1
+                covered[row, tile] = 1
     return made
 
 

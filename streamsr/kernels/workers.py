@@ -83,7 +83,10 @@ class Workers:
         `kernel(*arguments, band)` must keep `band[0]` up to date, and heed a change of `band[1]`. A strip may
         be done twice, so the result must not depend on who does it.
         """
-        count = max(min(self.count, strips), 1)
+        count = min(self.count, strips)
+        if count <= 1:
+            kernel(*arguments, np.array((0, strips), np.int64))
+            return
         bands = [np.array(ends, np.int64) for ends in pairwise(strips * n // count for n in range(count + 1))]
         taking = threading.Lock()
 

@@ -26,6 +26,9 @@ SAME_VECTOR = 0.3
 SURE_STEP = 0.4
 # The least mean squared error that a patch is credited with, so that no lucky one outvotes the rest.
 ERROR_FLOOR = 0.3
+# A patch that differs from the last frame's by less than this mean square is at rest, as in a codec's skipped
+# blocks. That spares it the matching and the warp. Three times as much would miss slow pans of faint texture.
+REST_ERROR = 0.004
 # The squared distance in pixels at which a neighbour's vote halves: smoother, against blurred outlines.
 AGREEMENT = 0.2
 # A neighbour's vote, beside a patch's own.
@@ -83,7 +86,7 @@ class _Registration:
         self._frame.build(frame)
         self._reference.build(reference)
         vectors, coarser_stride = np.zeros((2, 1, 1), np.float32), PATCH
-        tuning = (DAMPING, SAME_VECTOR, SURE_STEP, ERROR_FLOOR)
+        tuning = (DAMPING, SAME_VECTOR, SURE_STEP, ERROR_FLOOR, REST_ERROR)
         for level in reversed(range(len(self._grids))):
             (rows, columns), stride, matches = self._grids[level], self._strides[level], self._matches[level]
             pictures = self._frame.levels[level], self._reference.levels[level]

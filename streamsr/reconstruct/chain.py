@@ -10,11 +10,15 @@ from streamsr.extension.components import FrameMethod, Setup, Switching
 from streamsr.extension.options import spec_name
 from streamsr.kernels.workers import Workers
 from streamsr.limits import SCALES, check_scale
+from streamsr.media.arrays import Plane
 from streamsr.media.frame import Frame
 from streamsr.motion.blocks import Blocks, DenseBlocks
 from streamsr.reconstruct.look.finishing import Finisher, Look
 from streamsr.reconstruct.methods.adapter import WithColour
+from streamsr.reconstruct.methods.auto import Ladder
+from streamsr.reconstruct.methods.lanczos import LanczosStream
 from streamsr.reconstruct.methods.quality import create_method
+from streamsr.reconstruct.methods.robust import RecursiveStream
 
 
 class Components:
@@ -80,14 +84,23 @@ class Chain:
         wanted = frame.luma.shape, frame.colour if frame.chroma else None, may_wait
         return wanted == (self.setup.shape, self.setup.colour, self.setup.lookahead > 0)
 
-    def push(self, frame: Frame, look: Look) -> Iterator[Frame]:
+    def push(self, frame: Frame, look: Look, into: tuple[Plane, ...] = ()) -> Iterator[Frame]:
+        """`into` are planes of bytes for this frame's result, which the last steps may write themselves."""
         self._unanswered.append(frame)
-        yield from self._finished(self._stream.push(frame), look, may_keep=self.setup.lookahead)
+        if not self._finish.only_sharpens(look):
+            into = ()
+        if isinstance(self._stream, RecursiveStream | Ladder | LanczosStream):
+            results = self._stream.push(frame, into[1:])
+        else:
+            results = self._stream.push(frame)
+        yield from self._finished(results, look, into, may_keep=self.setup.lookahead)
 
     def flush(self, look: Look) -> Iterator[Frame]:
-        yield from self._finished(self._stream.flush(), look, may_keep=0)
+        yield from self._finished(self._stream.flush(), look, (), may_keep=0)
 
-    def _finished(self, results: Iterable[Frame], look: Look, may_keep: int) -> Iterator[Frame]:
+    def _finished(
+        self, results: Iterable[Frame], look: Look, into: tuple[Plane, ...], *, may_keep: int
+    ) -> Iterator[Frame]:
         name = self._components.name
         # Interpolation removes no noise, so at the same size it must give back its input.
         if self._components.scale == 1 and self.running == "lanczos":
@@ -95,7 +108,7 @@ class Chain:
         for result in results:
             if not self._unanswered:
                 raise UsageError(f"the method {name} returned more frames than it was given.")
-            yield self._finish(result, self._unanswered.popleft(), look)
+            yield self._finish(result, self._unanswered.popleft(), look, into)
         if len(self._unanswered) > may_keep:
             raise UsageError(
                 f"the method {name} holds back {len(self._unanswered)} frames, and may hold {may_keep}."

@@ -18,7 +18,7 @@ class ChromaEnlarger:
         shape = setup.scale * rows, setup.scale * columns
         self._results = [np.empty(shape, np.float32) for _ in "UV" if setup.colour]
 
-    def __call__(self, planes: Sequence[Plane]) -> tuple[Plane, ...]:
-        """U and V are the first of `planes`. Grey video has none."""
-        pairs = zip(planes, self._results, strict=False)
+    def __call__(self, planes: Sequence[Plane], into: Sequence[Plane] = ()) -> tuple[Plane, ...]:
+        """U and V are the first of `planes`. Grey video has none. They go `into` planes that are given."""
+        pairs = zip(planes, into or self._results, strict=False)
         return tuple(resample(plane, result, self._axes, self._workers) for plane, result in pairs)

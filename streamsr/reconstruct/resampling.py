@@ -35,13 +35,20 @@ def enlarge(plane: Plane, scale: int) -> Plane:
 
 
 def resample(
-    source: Plane, target: Plane, axes: Axes, workers: Workers | None = None, *, subtracts: bool = False
+    source: Plane,
+    target: Plane,
+    axes: Axes,
+    workers: Workers | None = None,
+    *,
+    plus: tuple[Plane, float] | None = None,
 ) -> Plane:
+    """`plus` is a padded plane and the share of it to add. The target may be of uint8."""
     (down, across), steps = axes, (axes[0].step, axes[1].step)
 
     def band(first: int, last: int) -> None:
         work = scratch(RESAMPLE_WORK_ROWS, source.shape[1] * len(across.taps))
-        resample_rows(source, target, down.taps, across.taps, steps, subtracts, work, first, last)
+        addend, share = plus or (work, 0.0)
+        resample_rows(source, target, down.taps, across.taps, steps, addend, share, work, first, last)
 
     groups = -(-len(target) // len(down.taps))
     if workers is None:

@@ -68,7 +68,7 @@ def correct(luma, detail, residual, gate, tables, prediction):
 
 
 def match(frame, reference, stride, coarse, shift, tuning):
-    damping, same, sure_step, error_floor = tuning
+    damping, same, sure_step, error_floor, rest_error = tuning
     grid = [-(-size // stride) for size in frame.shape]
     matches = np.zeros((5, *grid))
     for i, j in np.ndindex(*grid):
@@ -88,6 +88,8 @@ def match(frame, reference, stride, coarse, shift, tuning):
 
         y, x = i >> shift, j >> shift
         best = inherited(y, x)
+        if abs(best).sum() < same and error((0, 0)) < 64 * rest_error:
+            continue
         left = matches[:2, i, j - 1] if j else np.zeros(2)
         for other in (inherited(y + 2 * (i % 2) - 1, x), inherited(y, x + 1), left):
             if abs(other - best).sum() > same and error(other) < error(best):
@@ -113,5 +115,5 @@ def pool(matches, agreement, neighbour):
             weight = (1 if y == x == 1 else neighbour) / (1 + offset @ offset / agreement)
             certainty = weight * np.array([[xx, xy], [xy, yy]])
             tensor, pull = tensor + certainty, pull + certainty @ offset
-        vectors[:, i, j] = matches[:2, i, j] + np.linalg.solve(tensor, pull)
+        vectors[:, i, j] = matches[:2, i, j] + np.linalg.solve(tensor, pull) * (matches[2, i, j] > 0)
     return vectors

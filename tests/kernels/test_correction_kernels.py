@@ -5,7 +5,13 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from streamsr.kernels.corrections import add_corrections, measure_changes, visible_change
+from streamsr.kernels.corrections import (
+    add_correction,
+    hold_back,
+    keep_tiles,
+    measure_changes,
+    visible_change,
+)
 from streamsr.kernels.strips import TILE, plan_strips
 from tests.footage import shrink
 from tests.kernels.planes import extended, in_two_bands, noise, poisoned, scales, seeds, shapes
@@ -41,28 +47,50 @@ def test_the_visible_change_matches_its_twin(shape, scale, seed):
 
 @given(shapes, scales, seeds)
 @example((1, 1), 3, 0)
-def test_adding_corrections_matches_its_twin(shape, scale, seed):
+def test_adding_a_correction_matches_its_twin(shape, scale, seed):
+    base, kept, _, dampings, by_pixel = planes(shape, scale, seed)
+    expected = base + 0.8 * (kept - by_pixel * base)
+    result, rounded = poisoned(base.shape), np.empty(base.shape, np.uint8)
+    for target in (result, rounded):
+        in_two_bands(add_correction, len(base), base, target, (kept, dampings, scale, 0.8))
+    assert_allclose(result, expected, atol=1e-3)
+    assert_allclose(rounded, expected.clip(0, 255), atol=0.501)
+
+
+@given(shapes, scales, seeds)
+@example((1, 1), 3, 0)
+def test_keeping_tiles_matches_its_twin(shape, scale, seed):
     base, kept, reference, dampings, by_pixel = planes(shape, scale, seed)
-    measured, result = slice(scale - 1, None, 2 * scale), poisoned(base.shape)
-    expected = (
-        base + 0.8 * (kept - by_pixel * base),
-        kept + 0.3 * base * (by_pixel == 0),
-        np.where(by_pixel[measured], reference, base[measured]),
+    measured, computed = slice(scale - 1, None, 2 * scale), (dampings == 0).astype(np.uint8)
+    expected = kept + 0.3 * base * (by_pixel == 0), np.where(by_pixel[measured], reference, base[measured])
+    in_two_bands(keep_tiles, len(computed), base, kept, reference, computed, scale, 0.3)
+    assert_allclose(kept, expected[0], atol=1e-3)
+    assert_allclose(reference, expected[1], atol=1e-3)
+
+
+@given(shapes, seeds)
+@example((1, 1), 0)
+def test_holding_back_matches_its_twin(shape, seed):
+    base, reference, _, dampings, by_pixel = planes(shape, 1, seed)
+    expected, result = np.where(by_pixel, reference, base), poisoned(shape)
+    hold_back(base, reference, (dampings == 0).astype(np.uint8), 0.3, result)
+    assert_allclose(reference, expected)
+    assert_allclose(result, 0.7 * base + 0.3 * expected, atol=1e-3)
+
+
+def planned(urgencies):
+    covered, lists = (
+        np.ones(urgencies.shape, np.uint8),
+        (np.empty((urgencies.size, n), np.int64) for n in (4, 3)),
     )
-    in_two_bands(add_corrections, len(base), base, kept, reference, dampings, scale, (0.8, 0.3), result)
-    for found, wanted in zip((result, kept, reference), expected, strict=True):
-        assert_allclose(found, wanted, atol=1e-3)
-
-
-def planned(wanted):
-    covered, (windows, strips) = wanted.copy(), (np.empty((wanted.size, n), np.int64) for n in (4, 3))
-    return strips[: plan_strips(covered, windows, strips)], covered
+    windows, strips = lists
+    return strips[: plan_strips(urgencies, covered, windows, strips)], covered
 
 
 @given(shapes, st.sampled_from([0, 0.01, 0.1, 0.5, 1]), seeds)
 def test_strips_cover_the_wanted_tiles_and_mark_all_that_they_cover(shape, share, seed):
     wanted = (noise(shape, seed, 1) < share).astype(np.uint8)
-    (strips, covered), painted = planned(wanted), np.zeros_like(wanted)
+    (strips, covered), painted = planned(np.where(wanted, np.float32(np.inf), 0)), np.zeros_like(wanted)
     for row, left, right in strips:
         assert 0 <= left < right <= shape[1]
         painted[row, left:right] = 1
@@ -72,7 +100,16 @@ def test_strips_cover_the_wanted_tiles_and_mark_all_that_they_cover(shape, share
 
 
 def test_two_far_objects_get_a_window_each():
-    wanted = np.zeros((20, 40), np.uint8)
-    wanted[2:6, 3:6] = wanted[4:9, 30:33] = 1
-    strips, _ = planned(wanted)
+    urgencies = np.zeros((20, 40), np.float32)
+    urgencies[2:6, 3:6] = urgencies[4:9, 30:33] = 5
+    strips, _ = planned(urgencies)
     assert strips.tolist() == [[y, 3, 6] for y in range(2, 6)] + [[y, 30, 33] for y in range(4, 9)]
+
+
+def test_a_lone_tile_waits_for_a_larger_change_than_a_crowd_does():
+    urgencies = np.zeros((20, 40), np.float32)
+    urgencies[2:12, 2:17] = urgencies[15, 30] = 1.5
+    covered = planned(urgencies)[1]
+    assert covered[2:12, 2:17].all() and not covered[15, 30]
+    urgencies[15, 30] = 6
+    assert planned(urgencies)[1][15, 30]

@@ -46,10 +46,14 @@ def test_resampling_matches_its_twin(shape, down, across, short, seed):
         (down.taps, across.taps, (down.step, across.step)),
         poisoned((RESAMPLE_WORK_ROWS, 4 * shape[1])),
     )
-    in_two_bands(resample_rows, -(-rows // len(down.taps)), source, whole[:-1, :-1], *filters, False, work)
+    groups, addend = -(-rows // len(down.taps)), extended(noise((rows, columns), seed + 1))
+    in_two_bands(resample_rows, groups, source, whole[:-1, :-1], *filters, work, 0.0, work)
     assert_allclose(whole[:-1, :-1], expected[:rows, :columns], atol=1e-3)
-    in_two_bands(resample_rows, -(-rows // len(down.taps)), source / 4, whole[:-1, :-1], *filters, True, work)
-    assert_allclose(whole[:-1, :-1], 0.75 * expected[:rows, :columns], atol=1e-3)
+    in_two_bands(resample_rows, groups, source, whole[:-1, :-1], *filters, addend, -0.25, work)
+    assert_allclose(whole[:-1, :-1], expected[:rows, :columns] - addend / 4, atol=1e-3)
+    rounded = np.empty((rows, columns), np.uint8)
+    in_two_bands(resample_rows, groups, source, rounded, *filters, addend, -0.25, work)
+    assert_allclose(rounded, whole[:-1, :-1].clip(0, 255), atol=0.501)
     assert (whole[-1] == -999).all() and (whole[:, -1] == -999).all()
 
 
@@ -172,9 +176,11 @@ def test_patch_matching_and_pooling_match_their_twins(shape, stride, reach, seed
     frame, reference = (
         texture((32, 32), *shift, seed)[: shape[0], : shape[1]] for shift in ((0.3, -0.4), (0, 0))
     )
-    grid, tuning = tuple(-(-size // stride) for size in shape), (20.0, 0.3, 0.4, 0.3)
+    grid, tuning = tuple(-(-size // stride) for size in shape), (20.0, 0.3, 0.4, 0.3, 0.004)
     coarse = np.tile(noise((2, 1, 1), seed, 2 * reach) - np.float32(reach), (1, 2, 2))
     coarse += noise((2, 2, 2), seed + 1, 0.8)
+    if seed % 2:  # A corner stands still.
+        frame[:14, :14], coarse[:, 0, 0] = reference[:14, :14] + 3, 0.05
     matches = tuple(poisoned(grid) for _ in range(5))
     in_two_bands(
         match_rows, grid[0], extended(frame), extended(reference), stride, coarse, 1, matches, tuning

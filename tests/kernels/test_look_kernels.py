@@ -12,7 +12,7 @@ from streamsr.kernels.softness import SOFTNESS_WORK_ROWS, measure_softness
 from streamsr.reconstruct.look.sharpening import half_taps
 from tests.footage import shrink
 from tests.kernels.gated_twins import blur, roughness
-from tests.kernels.planes import in_two_bands, noise, poisoned, scales, seeds, shapes
+from tests.kernels.planes import extended, in_two_bands, noise, poisoned, scales, seeds, shapes
 
 
 def sharpened(source, half, pitch, amount, quiet):
@@ -26,14 +26,17 @@ def sharpened(source, half, pitch, amount, quiet):
     return np.clip(source + gain * (source - blur(source, taps)), low, high)
 
 
-@given(shapes, st.integers(1, 2), seeds)
-@example((1, 1), 2, 0)
-def test_sharpening_matches_its_twin(shape, pitch, seed):
-    source, target, settings = noise(shape, seed, 40), poisoned(shape), (half_taps(1.4), pitch, 1.5, 9.0)
-    in_two_bands(sharpen_rows, shape[0], source, target, *settings, poisoned((SHARPEN_WORK_ROWS, shape[1])))
-    assert_allclose(target, sharpened(source, *settings), atol=1e-3)
+@given(shapes, st.integers(1, 2), st.sampled_from([0.0, 0.6]), seeds)
+@example((1, 1), 2, 0.0, 0)
+def test_sharpening_matches_its_twin(shape, pitch, strength, seed):
+    source, kept, target = noise(shape, seed, 40), extended(noise(shape, seed + 1, 10)), poisoned(shape)
+    correction = kept, np.full((9, 9), 0.25, np.float32), 2, strength
+    settings, given = (half_taps(1.4), pitch, 1.5, 9.0), extended(source) if strength else source
     rounded = np.empty(shape, np.uint8)
-    in_two_bands(sharpen_rows, shape[0], source, rounded, *settings, poisoned((SHARPEN_WORK_ROWS, shape[1])))
+    for result in (target, rounded):
+        work = poisoned((SHARPEN_WORK_ROWS, shape[1]))
+        in_two_bands(sharpen_rows, shape[0], given, result, correction, *settings, work)
+    assert_allclose(target, sharpened(source + strength * (kept - source / 4), *settings), atol=1e-3)
     assert_allclose(rounded, target, atol=0.501)
 
 

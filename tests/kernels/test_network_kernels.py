@@ -129,7 +129,7 @@ def test_a_tile_gets_the_same_correction_in_any_window_and_the_others_are_left_a
     wanted = (noise([-(-side // TILE) for side in shape], seed, 1) < share).astype(np.uint8)
     wanted.flat[seed % wanted.size] = 1
     covered, (windows, strips) = wanted.copy(), (np.empty((wanted.size, n), np.int64) for n in (4, 3))
-    strips = strips[: plan_strips(covered, windows, strips)]
+    strips = strips[: plan_strips(np.where(wanted, np.float32(np.inf), 0), covered, windows, strips)]
     part, whole = (
         corrections(kind(network, *ranges, PoisoningWorkers()), *frame, chosen)
         for chosen in (strips, whole_picture(shape))

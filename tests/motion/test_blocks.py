@@ -32,6 +32,17 @@ def test_two_halves_that_move_apart_each_get_their_own_vector():
     assert np.allclose(np.median(found[:, :, 12:], axis=(1, 2)), (-2, 0.5), atol=0.08)
 
 
+def test_what_has_not_changed_gets_no_motion_at_all_even_beside_what_moves():
+    found = register(np.hstack([view(0.2, 0.1)[:, :80], view()[:, 80:]]), view())
+    assert np.median(found[0, :, :9]) > 0.15
+    assert not found[:, :, 11:].any()
+
+
+def test_a_slow_pan_of_faint_texture_is_not_taken_for_rest():
+    found = register(view(0.1, 0) / 4, view() / 4)
+    assert np.median(found[0]) > 0.07
+
+
 def test_dense_blocks_are_as_precise_and_follow_an_outline_more_closely():
     frame = np.where(np.arange(SHAPE[1]) < 60, view(0.8, 0.3), view(-0.6, 0.3))
     misses = []

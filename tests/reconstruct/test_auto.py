@@ -105,11 +105,11 @@ def test_live_the_time_outside_the_method_counts_too(monkeypatch):
     now = [0.0]
     monkeypatch.setattr(auto, "perf_counter", lambda: now[0])
 
-    def slow_sharpening(self, estimate, luma, sharpen, **options):
+    def slow_sharpening(self, luma, sharpen):
         now[0] += 1 / RATE
-        return estimate
+        return 0.0
 
-    monkeypatch.setattr(Sharpener, "__call__", slow_sharpening)
+    monkeypatch.setattr(Sharpener, "follow", slow_sharpening)
     upscale = Upscaler(live_rate=RATE)
     for frame in pan(3) * 18:
         upscale(frame)

@@ -9,6 +9,7 @@ from streamsr.reconstruct.network import inference
 from streamsr.reconstruct.network.files import TRAINED, load_network
 from streamsr.reconstruct.network.inputs import luma_inputs
 from streamsr.reconstruct.network.refiners import Corrector
+from streamsr.reconstruct.network.reuse import LumaCorrections
 from streamsr.reconstruct.network.survey import survey_runs
 from streamsr.reconstruct.recursion.gate import Energies
 from streamsr.reconstruct.recursion.luma import LumaState
@@ -32,9 +33,10 @@ def probed(version):
 def test_weights_of_the_newest_format_give_what_pytorch_gave(monkeypatch):
     monkeypatch.setattr(inference, "ARITHMETIC", "floats")
     network, state, expected = probed(3)
-    correct, bases = Corrector(network, state.luma.shape, 0.0, Workers(2)), (state.estimate,)
-    (result,) = correct.corrections.add(bases, correct(luma_inputs(state), bases, 0.0, 0))
-    np.testing.assert_allclose(result, expected, atol=1e-3)
+    corrections = LumaCorrections(state.luma.shape, network.form.scale, 0.0, Workers(2))
+    correct = Corrector(network, state.luma.shape, corrections, Workers(2))
+    familiarity = correct(luma_inputs(state), (state.estimate,), 0.0, 0)
+    np.testing.assert_allclose(state.estimate + familiarity * corrections.planes[0], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("version", [1, 2])

@@ -38,14 +38,14 @@ def upscaled_without_reuse(frames):
 @pytest.fixture
 def shares(monkeypatch):
     """The share of the tiles that is computed in each frame."""
-    found, outdated = [], reuse.Corrections.outdated
+    found, outdated = [], reuse.LumaCorrections.outdated
 
     def spy(self, bases, *others):
         strips = outdated(self, bases, *others)
         found.append((strips[:, 2] - strips[:, 1]).sum() * 32**2 / bases[0].size)
         return strips
 
-    monkeypatch.setattr(reuse.Corrections, "outdated", spy)
+    monkeypatch.setattr(reuse.LumaCorrections, "outdated", spy)
     return found
 
 
@@ -90,3 +90,11 @@ def test_nothing_goes_stale_in_a_slow_fade_and_no_tile_shows(kind):
 def test_a_picture_that_stops_moving_is_right_from_the_first_still_frame():
     frames = [np.rint(shrink(np.roll(BACKGROUND, 3 * min(t, 14), 1), 2)).astype(np.uint8) for t in range(24)]
     assert abs(upscaled(frames) - upscaled_without_reuse(frames)).mean(axis=(1, 2)).max() < 0.5
+
+
+def test_colour_does_not_go_stale_in_a_slow_fade():
+    start = np.dstack([shrink(data.astronaut()[:192, 128:384, channel], 2) for channel in range(3)])
+    frames = [np.float32(start + (start[::-1, ::-1, ::-1] - start) * t / 300) / 255 for t in range(70)]
+    results, plain = (255 * run(frames)[20:] for run in (upscaled, upscaled_without_reuse))
+    # Blue magnifies chroma's error by 1.8.
+    assert np.sqrt(np.mean((results - plain) ** 2, axis=(1, 2))).max() < 1.8

@@ -13,6 +13,7 @@ from streamsr.kernels.resample import mix_rows
 from streamsr.media.arrays import Plane
 from streamsr.media.frame import Frame
 from streamsr.reconstruct.chroma import ChromaEnlarger
+from streamsr.reconstruct.corrected import CorrectedLuma, correction_of
 from streamsr.reconstruct.look.grain import Grain
 from streamsr.reconstruct.look.sharpening import Sharpen, Sharpener
 from streamsr.reconstruct.resampling import downscale
@@ -21,7 +22,6 @@ from streamsr.reconstruct.resampling import downscale
 class Look(NamedTuple):
     sharpen: Sharpen
     denoise: float
-    is_for_bytes: bool = False  # Whether luma is going to be stored in 8 bits, as it is.
 
 
 class Finisher:
@@ -29,7 +29,7 @@ class Finisher:
 
     def __init__(self, setup: Setup, filters: Sequence[Filter], *, same_size: bool) -> None:
         self._setup, self._same_size = setup, same_size
-        self.sharpener = Sharpener(setup)
+        self.sharpener, self._corrected = Sharpener(setup), CorrectedLuma(setup)
         self._filters = [chosen.start(setup) for chosen in filters]
         self._enlarge_chroma = ChromaEnlarger(setup)
 
@@ -37,17 +37,29 @@ class Finisher:
     def _grain(self) -> Grain:
         return Grain(self._setup)
 
-    def __call__(self, result: Frame, given: Frame, look: Look) -> Frame:
-        """`result` is what the method made of `given`."""
+    def only_sharpens(self, look: Look) -> bool:
+        return look.denoise == 1 and not self._filters and not self._same_size
+
+    def __call__(self, result: Frame, given: Frame, look: Look, into: tuple[Plane, ...] = ()) -> Frame:
+        """`result` is what the method made of `given`.
+
+        If it only sharpens, `into` may be the output's planes of bytes. The method may have filled chroma's.
+        """
         if not isinstance(result, Frame) or len(result.chroma) != len(given.chroma):
             raise UsageError("a method must return a Frame with as many planes as it was given.")
-        chroma = [self._checked(*planes) for planes in zip(result.chroma, given.chroma, strict=True)]
-        luma = self._luma(self._checked(result.luma, given.luma), given.luma, look)
+        chroma = [
+            plane if any(plane is each for each in into) else self._checked(plane, small)
+            for plane, small in zip(result.chroma, given.chroma, strict=True)
+        ]
+        luma = self._luma(result, given.luma, look, into[0] if into else None)
         return replace(given, luma=luma, chroma=self._chroma(chroma, given.chroma, look.denoise))
 
-    def _luma(self, estimate: Plane, given: Plane, look: Look) -> Plane:
-        is_last = look.denoise == 1 and not self._filters and not self._same_size
-        picture = self.sharpener(estimate, given, look.sharpen, may_round=look.is_for_bytes and is_last)
+    def _luma(self, result: Frame, given: Plane, look: Look, into: Plane | None) -> Plane:
+        estimate, correction = self._checked(result.luma, given), correction_of(result)
+        amount = self.sharpener.follow(given, look.sharpen)
+        if not amount or look.denoise < 1:
+            estimate, correction = self._corrected(estimate, correction, into), None
+        picture = self.sharpener(estimate, correction, into) if amount else estimate
         if look.denoise < 1:  # After sharpening, which would amplify it.
             picture = self._grain(picture, estimate, given, 1 - look.denoise)
         for apply in self._filters:

@@ -3,12 +3,13 @@
 from collections.abc import Sequence
 from functools import cached_property
 from math import exp
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from streamsr.extension.components import Setup
 from streamsr.extension.options import spec_name
+from streamsr.kernels.corrections import NO_CORRECTION, Correction
 from streamsr.kernels.padding import padded, scratch
 from streamsr.kernels.sharpen import SHARPEN_WORK_ROWS, HalfTaps, sharpen_rows
 from streamsr.kernels.softness import DISTANCES, SOFTNESS_WORK_ROWS, STRIP_STEP, measure_softness
@@ -100,21 +101,26 @@ class Sharpener:
     def _result(self) -> Plane:
         return padded(self._setup.output_shape)
 
-    @cached_property
-    def _bytes(self) -> Any:
-        return np.empty(self._setup.output_shape, np.uint8)
-
-    def __call__(self, estimate: Plane, luma: Plane, sharpen: Sharpen, *, may_round: bool = False) -> Plane:
-        """With `may_round` the result may be of uint8, which is a quarter as much to write and to read."""
+    def follow(self, luma: Plane, sharpen: Sharpen) -> float:
+        """Take the next input frame, and return the amount for its result."""
         if sharpen:
             self._measure(luma)
         self.amount = self._suited if sharpen == "auto" else sharpen
-        if not self.amount:
-            return estimate
+        return self.amount
+
+    def __call__(self, estimate: Plane, correction: Correction | None, into: Plane | None) -> Plane:
+        """Sharpen the estimate plus its correction. `into` gets the result, and may be of uint8."""
         widening = max(self.amount - MOST_AMOUNT, 0) / (1 - MOST_AMOUNT)
         blur = (BLURS[0] + widening * (BLURS[1] - BLURS[0])) * self._setup.scale / self._pitch
-        result: Plane = self._bytes if may_round else self._result
-        self._setup.workers.bands(self._sharpen, len(estimate), estimate, result, half_taps(blur))
+        result = self._result if into is None else into
+        gain, quiet = FULL_GAIN * self.amount, QUIET + QUIET_NOISE * sum(self._means[-2:]) ** 0.5
+        settings = correction or NO_CORRECTION, half_taps(blur), self._pitch, gain, quiet
+
+        def band(first: int, last: int) -> None:
+            work = scratch(SHARPEN_WORK_ROWS, estimate.shape[1])
+            sharpen_rows(estimate, result, *settings, work, first, last)
+
+        self._setup.workers.bands(band, len(estimate))
         return result
 
     def _measure(self, luma: Plane) -> None:
@@ -141,8 +147,3 @@ class Sharpener:
         self._suited += ((amount_for(*ratios, self._means[-1]) if ratios else 0.0) - self._suited) / min(
             self._count, GLIDE
         )
-
-    def _sharpen(self, estimate: Plane, result: Plane, taps: HalfTaps, first: int, last: int) -> None:
-        gain, quiet = FULL_GAIN * self.amount, QUIET + QUIET_NOISE * sum(self._means[-2:]) ** 0.5
-        work = scratch(SHARPEN_WORK_ROWS, estimate.shape[1])
-        sharpen_rows(estimate, result, taps, self._pitch, gain, quiet, work, first, last)

@@ -8,9 +8,12 @@ from time import perf_counter
 from typing import ClassVar, get_args
 
 from streamsr.extension.components import Setup, Stream
+from streamsr.kernels.corrections import NO_CORRECTION, add_correction
 from streamsr.kernels.padding import padded
 from streamsr.kernels.resample import mix_rows
+from streamsr.media.arrays import Plane
 from streamsr.media.frame import Frame
+from streamsr.reconstruct.corrected import CorrectedLuma, correction_of
 from streamsr.reconstruct.methods.governor import Governor
 from streamsr.reconstruct.methods.lanczos import LanczosStream
 from streamsr.reconstruct.methods.refined import Refined, Size
@@ -57,28 +60,29 @@ class Ladder:
         self._renderers: dict[int, Render] = {_ROBUST: Unrefined(setup)}
         for level, each in enumerate(_SIZES[: _SIZES.index(size) + 1], _FIRST_NETWORK):
             self._renderers[level] = Refined(each).renderer(setup)
+        self._corrected = CorrectedLuma(setup), CorrectedLuma(setup)
         self._governor = Governor(max(self._renderers) + 1, rate)
         self._frames_down, self._frames_to_tell = 0, ceil(_TELLING_SECONDS * rate)
-        blank = padded((1, 1))
-        mix_rows(blank, blank, 0.0, 0, 0)  # Compile now, and not at a moment when time is already short.
+        blank = padded((2, 2))  # Compile the mixing now, and not at a moment when time is already short.
+        add_correction(blank, blank, NO_CORRECTION, 0, 0)
+        mix_rows(blank, blank, 0.0, 0, 0)
 
     @property
     def running(self) -> str:
         return LEVELS[self._governor.level]
 
-    def push(self, frame: Frame) -> Iterator[Frame]:
+    def push(self, frame: Frame, into: tuple[Plane, ...] = ()) -> Iterator[Frame]:
         """Between two levels, both run and their results are mixed."""
         position = self._governor.position
         lower, upper = floor(position), ceil(position)
-        results, costs = self._run(frame, range(lower, upper + 1))
+        results, costs = self._run(frame, range(lower, upper + 1), into if lower == upper else ())
         # The recursion's estimate must stay as it is, so the mix goes into the other.
         mixed, other = (upper, lower) if lower == _ROBUST else (lower, upper)
+        result = results[mixed]
         if mixed != other:
-            bases, planes = ((results[level].luma, *results[level].chroma) for level in (other, mixed))
-            for base, plane in zip(bases, planes, strict=True):
-                self._setup.workers.bands(mix_rows, len(plane), base, plane, abs(position - other))
+            result = self._mix(results[other], result, abs(position - other))
         handed_over = perf_counter()
-        yield results[mixed]
+        yield result
         # The caller has now sharpened and converted the frame, which takes of the same time.
         finishing = perf_counter() - handed_over
         self._governor.observe({level: cost + finishing for level, cost in costs.items()})
@@ -87,6 +91,16 @@ class Ladder:
     def flush(self) -> Iterable[Frame]:
         return []
 
+    def _mix(self, base: Frame, result: Frame, share: float) -> Frame:
+        """It may overwrite the planes of `result`."""
+        bases, planes = (
+            (correct(each.luma, correction_of(each)), *each.chroma)
+            for correct, each in zip(self._corrected, (base, result), strict=True)
+        )
+        for own, plane in zip(bases, planes, strict=True):
+            self._setup.workers.bands(mix_rows, len(plane), own, plane, share)
+        return Frame(luma=planes[0], chroma=planes[1:])
+
     def _tell_of_a_long_step_down(self) -> None:
         self._frames_down = self._frames_down + 1 if self._governor.level < max(self._renderers) else 0
         if self._frames_down == self._frames_to_tell:
@@ -94,12 +108,14 @@ class Ladder:
             advice = "A smaller frame or a lower frame rate leaves time for a better one."
             log.info("auto has stepped down to the method %s to keep up. %s", self.running, advice)
 
-    def _run(self, frame: Frame, levels: range) -> tuple[dict[int, Frame], dict[int, float]]:
+    def _run(
+        self, frame: Frame, levels: range, into: tuple[Plane, ...]
+    ) -> tuple[dict[int, Frame], dict[int, float]]:
         """The result at each level, and the seconds that it would take alone."""
         results, costs = {}, {}
         if _LANCZOS in levels:
             started = perf_counter()
-            (results[_LANCZOS],) = self._lanczos.push(frame)
+            (results[_LANCZOS],) = self._lanczos.push(frame, into)
             costs[_LANCZOS] = perf_counter() - started
         if levels[-1] == _LANCZOS:
             self._recursion = None
@@ -110,6 +126,6 @@ class Ladder:
         shared = perf_counter() - started
         for level in range(max(levels[0], _ROBUST), levels.stop):
             started = perf_counter()
-            results[level] = self._renderers[level](states)
+            results[level] = self._renderers[level](states, into)
             costs[level] = shared + perf_counter() - started
         return results, costs

@@ -7,6 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from streamsr.extension.components import Setup, Stream
+from streamsr.media.arrays import Plane
 from streamsr.media.frame import Frame
 from streamsr.reconstruct.chroma import ChromaEnlarger
 from streamsr.reconstruct.resampling import lanczos_axes, resample
@@ -28,9 +29,9 @@ class LanczosStream:
         self._workers, self._axes = setup.workers, lanczos_axes(setup.scale)
         self._luma, self._enlarge_chroma = np.empty(setup.output_shape, np.float32), ChromaEnlarger(setup)
 
-    def push(self, frame: Frame) -> Iterable[Frame]:
+    def push(self, frame: Frame, into: tuple[Plane, ...] = ()) -> Iterable[Frame]:
         resample(frame.luma, self._luma, self._axes, self._workers)
-        return [replace(frame, luma=self._luma, chroma=self._enlarge_chroma(frame.chroma))]
+        return [replace(frame, luma=self._luma, chroma=self._enlarge_chroma(frame.chroma, into))]
 
     def flush(self) -> Iterable[Frame]:
         return []

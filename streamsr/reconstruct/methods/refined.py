@@ -1,6 +1,6 @@
 """The recursions, followed by small networks that correct their results."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import ClassVar, Literal
@@ -8,7 +8,9 @@ from typing import ClassVar, Literal
 from streamsr.errors import UsageError
 from streamsr.extension.components import Setup, Stream
 from streamsr.extension.options import option
+from streamsr.media.arrays import Plane
 from streamsr.media.frame import Frame
+from streamsr.reconstruct.corrected import FrameToCorrect
 from streamsr.reconstruct.methods.robust import RecursiveStream, Render, Unrefined
 from streamsr.reconstruct.network.files import built_in, load_network
 from streamsr.reconstruct.network.refiners import ColourRefiner, LumaRefiner
@@ -61,10 +63,13 @@ class Refined:
             colour_network = built_in("colour-large" if self.lookahead else "colour-small")
             refine_colour = ColourRefiner(colour_network, setup, setup.colour, is_large=self.lookahead > 0)
 
-        def render(states: States) -> Frame:
+        def render(states: States, into: tuple[Plane, ...]) -> Frame:
             frame, luma, colour = states
-            refined = refine_luma(luma, frame.number)  # First, while its estimate is still in the cache.
-            chroma = refine_colour(colour, frame) if refine_colour and colour else unrefined(states).chroma
-            return replace(frame, luma=refined, chroma=chroma)
+            correction = refine_luma(luma, frame.number)  # First, while its estimate is still in the cache.
+            if refine_colour and colour:
+                chroma = refine_colour(colour, frame, into)
+            else:
+                chroma = unrefined(states, into).chroma
+            return FrameToCorrect(luma=luma.estimate, chroma=chroma, correction=correction)
 
         return render

@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from typing import ClassVar
 
 from streamsr.extension.components import Setup, Stream
+from streamsr.media.arrays import Plane
 from streamsr.media.frame import Frame
 from streamsr.reconstruct.chroma import ChromaEnlarger
 from streamsr.reconstruct.recursion.forward import HISTORY, ForwardRecursion, States
 from streamsr.reconstruct.recursion.two_way import TwoWayRecursion
 
-# Makes the enlarged frame from what the recursions know of it.
-Render = Callable[[States], Frame]
+# Makes the enlarged frame from what the recursions know of it. It writes U and V to any planes given.
+Render = Callable[[States, tuple[Plane, ...]], Frame]
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,8 @@ class Unrefined:
     def __init__(self, setup: Setup) -> None:
         self._enlarge_chroma = ChromaEnlarger(setup)
 
-    def __call__(self, states: States) -> Frame:
-        chroma = self._enlarge_chroma(states.colour.planes if states.colour else ())
+    def __call__(self, states: States, into: tuple[Plane, ...]) -> Frame:
+        chroma = self._enlarge_chroma(states.colour.planes if states.colour else (), into)
         return replace(states.frame, luma=states.luma.estimate, chroma=chroma)
 
 
@@ -41,8 +42,9 @@ class RecursiveStream:
         self._recursion = TwoWayRecursion(setup) if setup.lookahead else ForwardRecursion(setup)
         self._render = render
 
-    def push(self, frame: Frame) -> Iterable[Frame]:
-        return map(self._render, self._recursion.push(frame))
+    def push(self, frame: Frame, into: tuple[Plane, ...] = ()) -> Iterable[Frame]:
+        """`into` are planes for this frame's U and V, and so are not for a stream that looks ahead."""
+        return (self._render(states, into) for states in self._recursion.push(frame))
 
     def flush(self) -> Iterable[Frame]:
-        return map(self._render, self._recursion.flush())
+        return (self._render(states, ()) for states in self._recursion.flush())

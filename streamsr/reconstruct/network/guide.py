@@ -4,7 +4,7 @@ from streamsr.kernels.padding import padded
 from streamsr.kernels.workers import Workers
 from streamsr.media.arrays import Plane, Shape
 from streamsr.media.frame import ColourFormat
-from streamsr.reconstruct.resampling import lanczos_axes, lanczos_axis, resample
+from streamsr.reconstruct.resampling import Axis, lanczos_axes, lanczos_axis, resample
 
 
 class Guide:
@@ -18,11 +18,13 @@ class Guide:
             lanczos_axis(2 // step, target_site=site)
             for step, site in zip(colour.subsampling, colour.sites, strict=True)
         )
-        self._from_luma, self._from_chroma = (down, across), lanczos_axes(2, colour.sites)
+        self._from_luma = down, across
+        down, across = lanczos_axes(2, colour.sites)
+        self._less_chroma = Axis(-down.taps), across
 
     def __call__(self, luma: Plane, small_luma: Plane) -> Plane:
         """`small_luma` has the size of chroma."""
         if not self._is_blank:
             resample(luma, self._detail, self._from_luma, self._workers)
-            resample(small_luma, self._detail, self._from_chroma, self._workers, subtracts=True)
+            resample(small_luma, self._detail, self._less_chroma, self._workers, plus=(self._detail, 1.0))
         return self._detail

@@ -1,6 +1,7 @@
 """What each kind of network is given: channels for every pixel, and cues for the whole frame."""
 
 from dataclasses import dataclass
+from math import log, log1p
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -75,6 +76,12 @@ class Inputs(NamedTuple):
     amplitude: float  # In grey levels. The network's largest values follow it.
 
 
+def cue_change(cues: Plane, earlier: Plane) -> float:
+    """The most that any has changed. So few numbers are quicker without numpy."""
+    changes: list[float] = [abs(a - b) for a, b in zip(cues.tolist(), earlier.tolist(), strict=True)]
+    return max(changes)
+
+
 def luma_form(scale: int, looks_ahead: bool) -> Form:
     luma, residual, trust, estimate, estimate_spread, residual_spread = range(6)
     causal = (
@@ -98,14 +105,14 @@ def luma_form(scale: int, looks_ahead: bool) -> Form:
 def luma_inputs(state: LumaState, no_spreads: Planes = ()) -> Inputs:
     """`no_spreads` are planes of zeros, for a network that looks ahead on a frame that has no future."""
     energies = state.energies
-    noise, detail, rough, residual, rough_residual = np.log(np.array(energies[:5], np.float32) + 0.05)
+    noise, detail, rough, residual, rough_residual = (log(energy + 0.05) for energy in energies[:5])
     levels = [noise / 2, detail / 2 - 1.5, residual / 2 - 1, rough_residual / 2]
     ratios = [2 * (rough - detail) + 2, rough_residual - residual + 1, (residual - detail) / 2]
     flags = [not state.has_history, state.is_field, state.spreads is not None]
-    in_time = [np.log1p(energies.grain) / 2, 2 / state.age - 0.3, 2 * np.log(energies.focus)]
+    in_time = [log1p(energies.grain) / 2, 2 / state.age - 0.3, 2 * log(energies.focus)]
     return Inputs(
         planes=(state.luma, state.residual, state.trust, state.estimate, *(state.spreads or no_spreads)),
-        cues=np.array([*levels, *ratios, *flags, *in_time], np.float32).clip(-3, 3),
+        cues=np.array([min(max(cue, -3), 3) for cue in (*levels, *ratios, *flags, *in_time)], np.float32),
         flat_trust=FLAT_TRUST * state.has_history,
         amplitude=max(state.amplitude + SPARE_AMPLITUDE, LEAST_AMPLITUDE),
     )
@@ -130,15 +137,11 @@ def colour_form() -> Form:
 def colour_inputs(state: ColourState, guide: Plane, video: ColourFormat, is_field: bool) -> Inputs:
     chroma_steps, luma_steps = chroma_amplitude(state), sampled_steps(state.planes[colour.LUMA], 5)
     flat_trust = sampled_moments(state.planes[colour.TRUST], 7)[0]
-    levels = np.log1p([state.chroma_noise, state.luma_noise, chroma_steps**2, luma_steps**2]) / 2 - (
-        0,
-        0,
-        1,
-        2,
-    )
-    cues = np.zeros(CUES, np.float32)
-    cues[:FIRST_FRAME] = *levels, 2 * flat_trust, *(2 - step for step in video.subsampling)
-    cues[FIRST_FRAME : FIRST_FRAME + 3] = not state.has_history, is_field, state.has_future
+    noises = log1p(state.chroma_noise) / 2, log1p(state.luma_noise) / 2
+    steps = log1p(chroma_steps**2) / 2 - 1, log1p(luma_steps**2) / 2 - 2
+    flags = not state.has_history, is_field, state.has_future
+    given = *noises, *steps, 2 * flat_trust, *(2 - step for step in video.subsampling), *flags
+    cues = np.array(given + (0,) * (CUES - len(given)), np.float32)
     amplitude = max(chroma_steps + luma_steps / 4 + state.chroma_noise**0.5, LEAST_AMPLITUDE)
     return Inputs((*state.planes, *state.removed, guide), cues, flat_trust, amplitude)
 

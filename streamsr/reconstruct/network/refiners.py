@@ -4,18 +4,27 @@ import numpy as np
 
 from streamsr.extension.components import Setup
 from streamsr.kernels.channels import INPUT_PLANES, OUTPUT_PLANES, Planes
+from streamsr.kernels.colour import LUMA
+from streamsr.kernels.corrections import Correction
 from streamsr.kernels.padding import padded
 from streamsr.kernels.workers import Workers
-from streamsr.media.arrays import Plane, Shape
+from streamsr.media.arrays import Shape
 from streamsr.media.frame import ColourFormat, Frame
 from streamsr.reconstruct.network.guide import Guide
 from streamsr.reconstruct.network.inference import back_end_for
-from streamsr.reconstruct.network.inputs import Inputs, chroma_amplitude, colour_inputs, luma_inputs
-from streamsr.reconstruct.network.reuse import Corrections
+from streamsr.reconstruct.network.inputs import (
+    Inputs,
+    chroma_amplitude,
+    colour_inputs,
+    cue_change,
+    luma_inputs,
+)
+from streamsr.reconstruct.network.reuse import ColourCorrections, Corrections, LumaCorrections
 from streamsr.reconstruct.network.spans import HEADROOM
 from streamsr.reconstruct.network.survey import Survey
 from streamsr.reconstruct.network.weights import Network
 from streamsr.reconstruct.recursion.colour import ColourState
+from streamsr.reconstruct.recursion.gate import ramp
 from streamsr.reconstruct.recursion.luma import LumaState
 from streamsr.reconstruct.resampling import lanczos_axes, lanczos_axis, resample
 
@@ -46,44 +55,45 @@ TUNING_INTERVAL, CUE_TOLERANCE = 8, 0.5
 class Corrector:
     """Surveys a frame, sets a network's layers for it, and runs them where the picture has changed."""
 
-    def __init__(self, network: Network, shape: Shape, tolerance: float, workers: Workers) -> None:
-        self._network, form = network, network.form
+    def __init__(self, network: Network, shape: Shape, corrections: Corrections, workers: Workers) -> None:
+        self._network, self._corrections, form = network, corrections, network.form
         self._back_end = back_end_for(network, workers)
         self._survey = Survey(
             network.arrays["probes"], form.table[form.probed], shape, form.survey_runs, workers
         )
-        self.corrections = Corrections(shape, form.scale, form.planes, tolerance, workers)
-        self._interval = TUNING_INTERVAL if tolerance else 1
+        self._interval = TUNING_INTERVAL if corrections.tolerance else 1
         self._tuned: Inputs | None = None
         self._familiarity = 0.0
 
     def __call__(self, inputs: Inputs, bases: Planes, noise: float, number: int) -> float:
-        """Bring `corrections` up to date. Returns how far they can be relied on, from 0 to 1."""
+        """Bring the corrections up to date. Returns how far they can be relied on, from 0 to 1."""
         planes = _filled(inputs.planes, INPUT_PLANES)
         if number % self._interval == 0 or self._tuned is None or _differ(inputs, self._tuned):
             sizes = self._survey(planes)
             self._back_end.tune(inputs, self._network.layers(inputs, sizes))
             self._tuned, self._familiarity = inputs, self._network.familiarity(sizes)
-        if len(strips := self.corrections.outdated(bases, noise, number)):
-            self._back_end.run(planes, strips, _filled(self.corrections.planes, OUTPUT_PLANES))
+        if len(strips := self._corrections.outdated(bases, noise, number)):
+            self._back_end.run(planes, strips, _filled(self._corrections.planes, OUTPUT_PLANES))
         return self._familiarity
 
 
 class LumaRefiner:
     def __init__(self, network: Network, setup: Setup) -> None:
-        self._scale, tolerance = setup.scale, 0.0 if network.form.looks_ahead else LUMA_TOLERANCE
-        self._correct = Corrector(network, setup.shape, tolerance, setup.workers)
+        tolerance = 0.0 if network.form.looks_ahead else LUMA_TOLERANCE
+        self._corrections = LumaCorrections(setup.shape, setup.scale, tolerance, setup.workers)
+        self._correct = Corrector(network, setup.shape, self._corrections, setup.workers)
         shapes = (setup.output_shape, setup.shape) if network.form.looks_ahead else ()
         self._no_spreads = tuple(map(padded, shapes))
 
-    def __call__(self, state: LumaState, number: int) -> Plane:
+    def __call__(self, state: LumaState, number: int) -> Correction:
+        """What to add to the state's estimate."""
         inputs, energies = luma_inputs(state, self._no_spreads), state.energies
-        noise, corrections = energies.noise + energies.grain, self._correct.corrections
+        noise, corrections = energies.noise + energies.grain, self._corrections
         strength = _strength(state) * self._correct(inputs, (state.estimate,), noise, number)
         allowed = _MOST_CHANGE * energies.roughness * max(energies.roughness / _SOFT_ROUGHNESS, 1.0) ** 2
         if change := corrections.visible_change(state.estimate):
             strength = min(strength, ((noise + allowed) / change) ** 0.5)
-        return corrections.add((state.estimate,), strength)[0]
+        return corrections.at_strength(state.estimate, strength)
 
 
 class ColourRefiner:
@@ -92,28 +102,32 @@ class ColourRefiner:
     def __init__(self, network: Network, setup: Setup, colour: ColourFormat, *, is_large: bool) -> None:
         self._workers, self._colour, self._scale = setup.workers, colour, setup.scale
         rows, columns = colour.chroma_shape(setup.shape)
-        self._correct = Corrector(
-            network, (rows, columns), 0.0 if is_large else CHROMA_TOLERANCE, setup.workers
-        )
+        tolerance = 0.0 if is_large else CHROMA_TOLERANCE
+        self._corrections = ColourCorrections((rows, columns), tolerance, setup.workers)
+        self._correct = Corrector(network, (rows, columns), self._corrections, setup.workers)
         self._guide = Guide(setup.shape, colour, setup.workers)
-        self._doubled = tuple(padded((2 * rows, 2 * columns)) for _ in "UV")
-        self._results = np.empty((2, setup.scale * rows, setup.scale * columns), np.float32)
+        self._doubled = tuple(np.empty((2, 2 * rows, 2 * columns), np.float32))
+        self._results = tuple(np.empty((2, setup.scale * rows, setup.scale * columns), np.float32))
         ratio = (3, 2) if setup.scale == 3 else (2, 1)
         down, across = (lanczos_axis(*ratio, site, site) for site in colour.sites)
         self._doubling, self._rest = lanczos_axes(2, colour.sites), (down, across)
 
-    def __call__(self, state: ColourState, frame: Frame) -> Planes:
-        for plane, doubled in zip(state.planes, self._doubled, strict=False):
-            resample(plane, doubled, self._doubling, self._workers)
+    def __call__(self, state: ColourState, frame: Frame, into: Planes = ()) -> Planes:
+        """The results are written `into` planes that are given."""
+        bases, results = state.planes[:LUMA], into or self._results
+        doubled = results if self._scale == 2 else self._doubled
         if strength := min(chroma_amplitude(state) / _LEAST_CHROMA_AMPLITUDE, 1.0):
             guide = self._guide(frame.luma, state.small_luma)
             inputs = colour_inputs(state, guide, self._colour, frame.field is not None)
-            strength *= self._correct(inputs, self._doubled, state.chroma_noise, frame.number)
-            self._correct.corrections.add(self._doubled, strength, in_place=True)
-        if self._scale == 2:
-            return self._doubled
-        pairs = zip(self._doubled, self._results, strict=True)
-        return tuple(resample(doubled, result, self._rest, self._workers) for doubled, result in pairs)
+            strength *= self._correct(inputs, bases, state.chroma_noise, frame.number)
+            self._corrections.add(bases, strength, self._doubling, doubled)
+        else:
+            for base, result in zip(bases, doubled, strict=True):
+                resample(base, result, self._doubling, self._workers)
+        if self._scale > 2:
+            for plane, result in zip(doubled, results, strict=True):
+                resample(plane, result, self._rest, self._workers)
+        return results
 
 
 def _strength(state: LumaState) -> float:
@@ -121,15 +135,15 @@ def _strength(state: LumaState) -> float:
     energies = state.energies
     strength = min(energies.detail / _LEAST_DETAIL, 1.0) * (1 - state.pattern)
     if energies.residual * energies.focus < _CUT_RESIDUAL * energies.detail:
-        strength *= float(np.interp(energies.focus, _FOCUS, (_BLURRED_STRENGTH, 1)))
-    aliasing = np.interp(energies.residual_roughness / (energies.residual + 0.1), _ALIASING, (0, 1))
-    predicted = np.interp(energies.residual / (energies.detail + 0.1), _PREDICTED, (1, 0))
-    return strength * (1 - (1 - _RESOLVED_STRENGTH) * float(aliasing * predicted))
+        strength *= 1 - (1 - _BLURRED_STRENGTH) * (1 - ramp(energies.focus, *_FOCUS))
+    aliasing = ramp(energies.residual_roughness / (energies.residual + 0.1), *_ALIASING)
+    predicted = 1 - ramp(energies.residual / (energies.detail + 0.1), *_PREDICTED)
+    return strength * (1 - (1 - _RESOLVED_STRENGTH) * aliasing * predicted)
 
 
 def _differ(inputs: Inputs, tuned: Inputs) -> bool:
-    return bool(
-        abs(inputs.cues - tuned.cues).max() > CUE_TOLERANCE or inputs.amplitude > HEADROOM * tuned.amplitude
+    return (
+        cue_change(inputs.cues, tuned.cues) > CUE_TOLERANCE or inputs.amplitude > HEADROOM * tuned.amplitude
     )
 
 

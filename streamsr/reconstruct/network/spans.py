@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from streamsr.media.arrays import Plane
-from streamsr.reconstruct.network.inputs import CUES, FIRST_FRAME, TRUST, Inputs
+from streamsr.reconstruct.network.inputs import CUES, FIRST_FRAME, TRUST, Inputs, cue_change
+from streamsr.reconstruct.recursion.gate import ramp
 
 # Room over what was measured, since the filters change from frame to frame. More makes the steps coarser.
 HEADROOM = 1.1
@@ -45,9 +46,9 @@ class Spans:
         """The spans to allow in this frame."""
         _, cues, flat_trust, amplitude = inputs
         is_new = cues[FIRST_FRAME] != self._cues[FIRST_FRAME]
-        change = np.inf if is_new else abs(cues - self._cues).max()
+        change = np.inf if is_new else cue_change(cues, self._cues)
         self._cues, self._amplitude = cues, amplitude
-        share = float(np.interp(change, SURPRISE, (LEAST_SHARE, 1)))
+        share = LEAST_SHARE + (1 - LEAST_SHARE) * ramp(change, *SURPRISE)
         spans: Plane = np.float32(amplitude) * np.maximum(HEADROOM * self._measured, share * self._trained)
         spans[:, TRUST] = self._of_terms(np.array([flat_trust, 1 - flat_trust], np.float32))
         return spans

@@ -96,7 +96,7 @@ def gate_for(energies: Energies, crispness: float, pattern: float, age: float) -
     noise = believed * max(energies.noise - HARMLESS_VARIANCE, 0.0)
     grain = believed * max(energies.grain - HARMLESS_GRAIN, 0.0)
     strength = grain / (grain + STRONG_GRAIN)
-    likeness = _ramp(energies.detail, 0, BLANK_DETAIL) * _ramp(energies.focus, *FOCUS)
+    likeness = ramp(energies.detail, 0, BLANK_DETAIL) * ramp(energies.focus, *FOCUS)
     return Gate(
         sharpening=SHARPENING + FOLLOWING * (crispness - 1),
         noise=noise + GRAIN_SMOOTHING * grain,
@@ -120,8 +120,8 @@ def pattern_likeness(energies: Energies, variance: float) -> float:
     density = (energies.detail - _NOISE_IN_DETAIL * energies.noise) / (variance + 1)
     roughness = energies.roughness / (energies.detail + 1e-6)
     signs = (density, PATTERN_DENSITY), (roughness, PATTERN_ROUGHNESS), (energies.noise, PATTERN_NOISE)
-    return max(_ramp(value, *span) for value, span in signs)
+    return max(ramp(value, *span) for value, span in signs)
 
 
-def _ramp(value: float, low: float, high: float) -> float:
+def ramp(value: float, low: float, high: float) -> float:
     return min(max((value - low) / (high - low), 0.0), 1.0)

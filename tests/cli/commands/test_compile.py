@@ -23,7 +23,8 @@ def run(given=frames, scale=2, **options):
     upscale = Upscaler(scale, threads=2, **options)
     [upscale.push(frame) for frame in given], upscale.flush()
 
-run(sharpen=0.5), run(scale=3, quality="best"), run(scale=1, sharpen=0.5, denoise=0.5), run(live_rate=30)
+run(sharpen=0.5), run(sharpen=0), run(scale=3, quality="best"), run(scale=1, sharpen=0.5, denoise=0.5)
+run(live_rate=30)
 run(method="lms", motion="horn-schunck"), run(method="refined:weights=tests/samples/refiner-v1.npz", scale=3)
 run([frame.reformat(format="yuv422p10le") for frame in frames])
 for kind, white in ((np.uint8, 255), (np.uint16, 65535), (np.float32, 1)):
