@@ -15,6 +15,7 @@ from streamsr.kernels.vector import (
     load8,
     maximum,
     minimum,
+    prefetch,
     splat,
     total,
     write,
@@ -146,6 +147,10 @@ def match_rows(
         top, parent_i = i * stride + (stride - PATCH) // 2, i >> coarse_shift
         for j in range(out_x.shape[1]):
             left, parent_j = j * stride + (stride - PATCH) // 2, j >> coarse_shift
+            if left % LANES < stride:  # The processor follows fewer rows at once by itself.
+                for row in range(top + PATCH + 1, top + PATCH + 1 + stride):
+                    prefetch(frame, row, left)
+                    prefetch(reference, row, left)
             dx, dy = _inherited(coarse, parent_i, parent_j)
             if abs(dx) + abs(dy) < same and _error_at_rest(frame, reference, top, left) < rest_error:
                 out_x[i, j] = out_y[i, j] = out_xx[i, j] = out_xy[i, j] = out_yy[i, j] = 0

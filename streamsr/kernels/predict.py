@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from streamsr.kernels.compiler import kernel
 from streamsr.kernels.rows import box_mean, extend, measure_roughness
 from streamsr.kernels.tiles import TILE, sample_motion, warp_tiles
-from streamsr.kernels.vector import LANES, read, splat, store, total
+from streamsr.kernels.vector import LANES, prefetch, read, splat, store, total
 from streamsr.media.arrays import Plane
 
 STRIP = 8  # Input rows that are finished together, while they are in cache.
@@ -46,6 +46,8 @@ def predict_strips(
         for y in range(STRIP * strip, bottom):
             measured = np.float32(y % 2 != invented)
             for x in range(0, columns, LANES):
+                prefetch(luma, y + 1, x)
+                prefetch(residual, y + 1, x)
                 miss = (read(luma, y, x) - box_mean(prediction, y, x, scale)) * measured
                 store(residual, y, x, miss)
                 if x + LANES <= columns:

@@ -2,7 +2,7 @@
 
 from streamsr.kernels.compiler import kernel
 from streamsr.kernels.rows import clamp, extend, extend_sides
-from streamsr.kernels.vector import LANES, load, load32, read, store, unweave
+from streamsr.kernels.vector import LANES, load, load32, prefetch, read, store, unweave
 from streamsr.media.arrays import Plane
 
 
@@ -14,6 +14,8 @@ def smooth_rows(source: Plane, target: Plane, side: float, work: Plane, first: i
     for y in range(first, last):
         above, below = clamp(y - 1, rows), clamp(y + 1, rows)
         for x in range(0, columns, LANES):
+            prefetch(source, y + 2, x)
+            prefetch(target, y + 1, x)
             store(
                 work,
                 0,

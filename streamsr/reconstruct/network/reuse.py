@@ -34,7 +34,7 @@ SHIFT_WEIGHT = 4.0
 
 
 class Corrections:
-    """A correction for each of several planes of `shape`, which is `scale` times as large as they."""
+    """A correction for each of several planes. It is `scale` times as large as `shape`."""
 
     def __init__(
         self, shape: Shape, scale: int, measured: Planes, tolerance: float, workers: Workers
