@@ -1,6 +1,7 @@
 """Video frames and arrays become the record that methods take, and results become the same kind again."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import Any, NamedTuple
 
 import av
@@ -59,14 +60,11 @@ class VideoConverter:
             is_hdr=given.color_trc in HDR_TRANSFERS,
         )
 
-        made: list[tuple[av.VideoFrame, tuple[Plane, ...]]] = []
-
+        @cache
         def blank() -> tuple[av.VideoFrame, tuple[Plane, ...]]:
             """Made when it is first needed, since a look-ahead holds many frames back."""
-            if not made:
-                large = av.VideoFrame(given.width * scale, given.height * scale, layout.name)
-                made.append((large, tuple(planes_of(large))))
-            return made[0]
+            large = av.VideoFrame(given.width * scale, given.height * scale, layout.name)
+            return large, tuple(planes_of(large))
 
         def write(result: Frame) -> av.VideoFrame:
             large, targets = blank()
