@@ -82,12 +82,15 @@ def keep_tiles(
             left = right
             while right < computed.shape[1] and computed[row, right]:
                 right += 1
-            for y in range(side * row, min(side * row + side, len(base)) * (right > left)):
-                for x in range(side * left, min(side * right, base.shape[1]), LANES):
-                    prefetch(base, y + 1, x)
-                    prefetch(kept, y + 1, x)
-                    store(kept, y, x, load(kept, y, x) + load(base, y, x) * damping)
-                    if y % (2 * scale) == scale - 1:
+            columns = range(side * left, min(side * right, base.shape[1]), LANES)
+            for y in range(side * row, min(side * row + side, len(base)) if right > left else 0):
+                if damping:
+                    for x in columns:
+                        prefetch(base, y + 1, x)
+                        prefetch(kept, y + 1, x)
+                        store(kept, y, x, load(kept, y, x) + load(base, y, x) * damping)
+                if y % (2 * scale) == scale - 1:
+                    for x in columns:
                         store(reference, y // (2 * scale), x, load(base, y, x))
             right += 1
 

@@ -17,6 +17,7 @@ TILE = 16  # Input pixels a side.
 _STEP = max(SUMMED_COLUMNS, 32)  # Columns that the kernels compute at once.
 _MARGIN = 4  # Pixels that a usual network reads around a window.
 _WHOLE_SHARE = 0.95  # Windows that cost this much of the whole picture are not worth their bookkeeping.
+_MOST_WAITING = 4.0  # No tile with a higher urgency waits: time, against a stale spot that shows.
 _TOP, _BOTTOM, _LEFT, _RIGHT = range(4)
 
 Strips = NDArray[np.int64]  # A row for each: its row of tiles, its first tile, and the tile after its last.
@@ -54,6 +55,8 @@ def _is_worth_its_cost(urgencies: Plane, window: Any) -> bool:
     worth = 0.0
     for row in range(top, bottom):
         for tile in range(left, right):
+            if urgencies[row, tile] > _MOST_WAITING:
+                return True
             worth += urgencies[row, tile]
     return worth * TILE**2 >= _STEP * _cost(bottom - top, right - left, urgencies.shape[1])
 

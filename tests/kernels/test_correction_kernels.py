@@ -113,3 +113,11 @@ def test_a_lone_tile_waits_for_a_larger_change_than_a_crowd_does():
     assert covered[2:12, 2:17].all() and not covered[15, 30]
     urgencies[15, 30] = 6
     assert planned(urgencies)[1][15, 30]
+
+
+def test_a_large_change_does_not_wait_with_a_window_that_is_hardly_worth_computing():
+    urgencies = np.zeros((20, 40), np.float32)
+    urgencies[2:12, 2:17:2] = 1.1
+    assert not planned(urgencies)[1].any()
+    urgencies[5, 6] = 6
+    assert planned(urgencies)[1][5, 6]

@@ -98,3 +98,9 @@ def test_colour_does_not_go_stale_in_a_slow_fade():
     results, plain = (255 * run(frames)[20:] for run in (upscaled, upscaled_without_reuse))
     # Blue magnifies chroma's error by 1.8.
     assert np.sqrt(np.mean((results - plain) ** 2, axis=(1, 2))).max() < 1.8
+
+
+def test_reuse_begins_again_when_a_pan_stops(shares):
+    upscaled([shrink(np.roll(data.grass()[:192], 3 * min(t, 14), 1), 2).astype(np.uint8) for t in range(26)])
+    assert shares[12] == 1
+    assert np.mean(shares[20:]) < 0.3

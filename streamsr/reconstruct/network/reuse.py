@@ -94,11 +94,11 @@ class LumaCorrections(Corrections):
 
     def at_strength(self, base: Plane, strength: float) -> Correction:
         """The correction to add. Call it once in each frame, when the outdated strips are written."""
-        self._strength = strength
-        if self._whole_frames <= 1:  # While everything moves, no correction will serve again.
-            stored = *self.planes, *self._measured, self._computed
-            self._workers.bands(keep_tiles, len(self._computed), base, *stored, self._scale, self._damping)
-            self._dampings[self._computed.view(bool)] = self._damping
+        self._strength, stored = strength, (*self.planes, *self._measured, self._computed)
+        # While everything moves, no correction will serve again. Leaving them as they are saves a pass.
+        damping = self._damping if self._whole_frames <= 1 else 0.0
+        self._workers.bands(keep_tiles, len(self._computed), base, *stored, self._scale, damping)
+        self._dampings[self._computed.view(bool)] = damping
         return self.planes[0], self._dampings, self._scale, strength
 
 
