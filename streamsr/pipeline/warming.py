@@ -17,7 +17,7 @@ from streamsr.upscaler import Upscaler
 # A recursion runs other kernels on its first, second and later frames.
 _WARMING_FRAMES = 3
 # Enough for `auto` to find out that its best network is too slow, and to step down.
-_REHEARSED_FRAMES = 7
+_REHEARSED_FRAMES = 11
 _POLL_SECONDS = 0.02
 
 

@@ -7,6 +7,7 @@ from streamsr import Upscaler
 from streamsr.reconstruct.look.sharpening import Sharpener
 from streamsr.reconstruct.methods import auto
 from streamsr.reconstruct.methods.governor import Governor
+from streamsr.reconstruct.network.refiners import LumaRefiner
 from tests.footage import shrink, texture
 
 RATE = 30
@@ -15,7 +16,7 @@ COSTS = (0.001, 0.005, 0.02)
 
 def levels(slowness, seconds):
     """The level after each frame, on a machine that is `slowness(time, level)` times slower than COSTS."""
-    governor, found = Governor(3, RATE), []
+    governor, found = Governor(3, RATE, enough=1), []
     for frame in range(seconds * RATE):
         position, factor = governor.position, slowness(frame / RATE, governor.level)
         computed = [level for level, runs in enumerate((position < 1, position > 0, position > 1)) if runs]
@@ -56,6 +57,18 @@ def test_it_steps_back_up_when_a_load_has_passed():
 def test_it_returns_to_a_method_that_needs_most_of_the_time_but_keeps_up():
     found = levels(lambda time, _: 2 if 5 < time < 7 else 1.2, 15)
     assert (found[7 * RATE], found[-1]) == (1, 2)
+
+
+def test_it_does_not_return_to_an_extra_whose_busy_frames_would_not_fit():
+    found = levels(lambda time, _: 2 if time < 1 or time % 1 < 0.2 else 1, 30)
+    assert set(found[RATE:]) == {1}
+
+
+def test_a_burst_that_ends_an_extra_is_ridden_out_on_the_level_that_is_enough():
+    def burst(time, level):
+        return 1.5 / RATE / COSTS[level] if 5 <= time < 5.4 else 1
+
+    assert min(levels(burst, 10)) == 1
 
 
 def test_a_wandering_machine_on_the_brink_does_not_flap():
@@ -114,6 +127,15 @@ def test_live_the_time_outside_the_method_counts_too(monkeypatch):
     for frame in pan(3) * 18:
         upscale(frame)
     assert upscale.running == "refined:size=tiny"
+
+
+def test_live_the_first_frame_readies_every_network_and_is_still_the_best_ones(monkeypatch):
+    ran, refine = set(), LumaRefiner.__call__
+    monkeypatch.setattr(LumaRefiner, "__call__", lambda self, *given: ran.add(self) or refine(self, *given))
+    frame = np.dstack([np.roll(pan(1)[0], shift, axis=1) for shift in (0, 3, 7)])
+    first = Upscaler(live_rate=RATE)(frame)
+    assert len(ran) == 2
+    assert np.abs(first - Upscaler()(frame).astype(int)).max() <= 1
 
 
 @pytest.mark.parametrize(("quality", "top"), [("fast", "refined:size=tiny"), ("best", "refined:size=large")])

@@ -8,8 +8,6 @@ from time import perf_counter
 from typing import ClassVar, get_args
 
 from streamsr.extension.components import Setup, Stream
-from streamsr.kernels.corrections import NO_CORRECTION, add_correction
-from streamsr.kernels.padding import padded
 from streamsr.kernels.resample import mix_rows
 from streamsr.media.arrays import Plane
 from streamsr.media.frame import Frame
@@ -61,11 +59,9 @@ class Ladder:
         for level, each in enumerate(_SIZES[: _SIZES.index(size) + 1], _FIRST_NETWORK):
             self._renderers[level] = Refined(each).renderer(setup)
         self._corrected = CorrectedLuma(setup), CorrectedLuma(setup)
-        self._governor = Governor(max(self._renderers) + 1, rate)
+        self._governor = Governor(max(self._renderers) + 1, rate, enough=_FIRST_NETWORK)
         self._frames_down, self._frames_to_tell = 0, ceil(_TELLING_SECONDS * rate)
-        blank = padded((2, 2))  # Compile the mixing now, and not at a moment when time is already short.
-        add_correction(blank, blank, NO_CORRECTION, 0, 0)
-        mix_rows(blank, blank, 0.0, 0, 0)
+        self._has_begun = False
 
     @property
     def running(self) -> str:
@@ -73,6 +69,9 @@ class Ladder:
 
     def push(self, frame: Frame, into: tuple[Plane, ...] = ()) -> Iterator[Frame]:
         """Between two levels, both run and their results are mixed."""
+        if not self._has_begun:
+            yield self._begin(frame)
+            return
         position = self._governor.position
         lower, upper = floor(position), ceil(position)
         results, costs = self._run(frame, range(lower, upper + 1), into if lower == upper else ())
@@ -90,6 +89,12 @@ class Ladder:
 
     def flush(self) -> Iterable[Frame]:
         return []
+
+    def _begin(self, frame: Frame) -> Frame:
+        """Run all that a step down needs, or fresh memory would stall it when time is already short."""
+        self._has_begun, top = True, self._governor.level
+        results, _ = self._run(frame, range(top + 1), ())
+        return self._mix(results[top], results[top], 0.0)
 
     def _mix(self, base: Frame, result: Frame, share: float) -> Frame:
         """It may overwrite the planes of `result`."""
