@@ -54,10 +54,10 @@ def test_each_size_of_refiner_adds_to_the_one_below(scale):
 @pytest.mark.parametrize("kind", ["soft", "streaked"])
 def test_footage_that_is_itself_soft_is_not_harmed(method, kind):
     blur = {"soft": (1.6, 1.6), "streaked": (0.7, 3.0)}[kind]
-    for clip in (talking(10), [luma[60:204, 200:440] for luma in clip_luma("bikes", 10)]):
+    for clip in (talking(), [luma[60:204, 200:440] for luma in clip_luma("bikes", 24)]):
         found = gains(method, [np.rint(gaussian_filter(luma, blur)) for luma in clip])
         assert found.min() > -0.5
-        assert found.mean() > 0
+        assert found[:10].mean() > 0 and found[10:].mean() > 0  # Before corrections are reused, and after.
 
 
 @both

@@ -29,8 +29,9 @@ from streamsr.reconstruct.recursion.luma import LumaState
 from streamsr.reconstruct.resampling import lanczos_axes, lanczos_axis, resample
 
 # The correction fades out in a frame with less fine detail than this, in grey levels squared. In a blank
-# frame the survey sees only what is left of the scene before, and the network would sharpen that.
-_LEAST_DETAIL = 0.1
+# frame the survey sees only what is left of the scene before, and the network would sharpen that. In a
+# nearly blank one it would take a few moving specks for grain.
+_LEAST_DETAIL = 1.0
 # A soft original looks much like compressed input, and has no blur to undo. So a correction may contradict
 # the camera by no more than the noise plus this share of the roughness, all in grey levels squared. Above the
 # roughness of a soft picture the share grows, and soon sets no limit.
@@ -48,7 +49,9 @@ _LEAST_CHROMA_AMPLITUDE = 0.5
 # How much a tile may change and keep its correction, in grey levels squared: time, against fidelity. The
 # large networks are for those who can wait, and reuse only what stands still.
 LUMA_TOLERANCE, CHROMA_TOLERANCE = 2.2, 0.6
-# They also keep their layers for up to this many frames, while no cue moves by more than this.
+# A picture with less fine detail than this is nearly exact as it is, so reuse must err that much less.
+_SMOOTH_DETAIL = 4.0
+# The smaller networks keep their layers for up to this many frames, while no cue moves by more than this.
 TUNING_INTERVAL, CUE_TOLERANCE = 8, 0.5
 
 
@@ -89,6 +92,7 @@ class LumaRefiner:
         """What to add to the state's estimate."""
         inputs, energies = luma_inputs(state, self._no_spreads), state.energies
         noise, corrections = energies.noise + energies.grain, self._corrections
+        corrections.leeway = min(energies.detail / _SMOOTH_DETAIL, 1.0)
         strength = _strength(state) * self._correct(inputs, (state.estimate,), noise, number)
         allowed = _MOST_CHANGE * energies.roughness * max(energies.roughness / _SOFT_ROUGHNESS, 1.0) ** 2
         if change := corrections.visible_change(state.estimate):

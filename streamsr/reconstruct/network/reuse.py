@@ -49,15 +49,17 @@ class Corrections:
         self._computed = np.ones([-(-side // TILE) for side in shape], np.uint8)
         self._windows, self._strips = (np.empty((self._computed.size, n), np.int64) for n in (4, 3))
         self._frames, self._damping, self._strength = 0, 0.0, 1.0
+        self.leeway = 1.0  # The share of the tolerance and of the damping that the picture allows.
 
     def outdated(self, bases: Planes, noise: float, number: int) -> Strips:
         """The strips to write to `planes` in frame `number` of the video, whose noise has this variance."""
         self._frames += 1
-        self._damping = DAMPINGS[0] + (DAMPINGS[1] - DAMPINGS[0]) * noise / (noise + HALFWAY_NOISE)
+        noisiness = noise / (noise + HALFWAY_NOISE)
+        self._damping = self.leeway * (DAMPINGS[0] + (DAMPINGS[1] - DAMPINGS[0]) * noisiness)
         changes = np.zeros(self._computed.shape, np.float32)
         self._workers.bands(self._measure, len(changes), bases, changes)
         # A correction that is scaled down is that much less wrong when it is out of date.
-        tolerance = self.tolerance / max(self._strength, LEAST_STRENGTH) ** 2
+        tolerance = self.leeway * self.tolerance / max(self._strength, LEAST_STRENGTH) ** 2
         limit = max(tolerance * (1 + NOISE_TOLERANCE * noise**0.5), STILL)
         # By the frame's number, so that a resumed run falls into step. 7 keeps neighbours apart in time.
         turn = changes[7 * number % TURNS :: TURNS]
