@@ -3,6 +3,7 @@ import pytest
 from scipy.ndimage import gaussian_filter
 
 from streamsr import Upscaler
+from streamsr.reconstruct.network import inference
 from streamsr.reconstruct.noise import noise_level
 from streamsr.reconstruct.resampling import enlarge
 from tests.footage import clip_luma, psnr, shrink, texture
@@ -52,7 +53,9 @@ def test_each_size_of_refiner_adds_to_the_one_below(scale):
 
 @pytest.mark.parametrize("method", ["refined", "refined:size=tiny", "refined:size=large"])
 @pytest.mark.parametrize("kind", ["soft", "streaked"])
-def test_footage_that_is_itself_soft_is_not_harmed(method, kind):
+@pytest.mark.parametrize("arithmetic", ["floats", "byte pairs", "dot products"])
+def test_footage_that_is_itself_soft_is_not_harmed(monkeypatch, method, kind, arithmetic):
+    monkeypatch.setattr(inference, "ARITHMETIC", arithmetic)
     blur = {"soft": (1.6, 1.6), "streaked": (0.7, 3.0)}[kind]
     for clip in (talking(), [luma[60:204, 200:440] for luma in clip_luma("bikes", 24)]):
         found = gains(method, [np.rint(gaussian_filter(luma, blur)) for luma in clip])

@@ -30,8 +30,8 @@ from streamsr.reconstruct.resampling import lanczos_axes, lanczos_axis, resample
 
 # The correction fades out in a frame with less fine detail than this, in grey levels squared. In a blank
 # frame the survey sees only what is left of the scene before, and the network would sharpen that. In a
-# nearly blank one it would take a few moving specks for grain.
-_LEAST_DETAIL = 1.0
+# nearly blank one it would take a few moving specks for grain, and its rounding would outweigh its gain.
+_LEAST_DETAIL = 1.5
 # A soft original looks much like compressed input, and has no blur to undo. So a correction may contradict
 # the camera by no more than the noise plus this share of the roughness, all in grey levels squared. Above the
 # roughness of a soft picture the share grows, and soon sets no limit.
