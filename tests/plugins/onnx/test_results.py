@@ -206,7 +206,8 @@ frame = av.VideoFrame(3840, 2160, "yuv420p")
 for plane in planes_of(frame):
     plane[:] = 128
 upscale = streamsr.Upscaler(2, "onnx:device=cpu,model=" + sys.argv[1], threads=1)
-streamsr.Upscaler(2, "lanczos", threads=1)(av.VideoFrame(16, 16, "yuv420p"))
+# With its first kernel numba loads SciPy's BLAS, which starts idle threads of its own.
+streamsr.Upscaler(2, "robust", threads=1)(av.VideoFrame(16, 16, "yuv420p"))
 before = len(os.listdir("/proc/self/task"))
 luma = planes_of(upscale(frame))[0]
 kilobytes = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
