@@ -201,13 +201,13 @@ def test_a_4k_frame_needs_under_2_gb_and_no_more_threads_than_were_asked_for(tmp
     weights = {"first": np.full((64, 3, 1, 1), 1 / 3, "f4"), "second": np.full((12, 64, 1, 1), 1 / 64, "f4")}
     program = """
 import av, os, re, sys, onnxruntime, streamsr
+import scipy.linalg  # Its BLAS starts idle threads, and numba would load it for the plugin.
 from streamsr.media.planes import planes_of
 frame = av.VideoFrame(3840, 2160, "yuv420p")
 for plane in planes_of(frame):
     plane[:] = 128
 upscale = streamsr.Upscaler(2, "onnx:device=cpu,model=" + sys.argv[1], threads=1)
-# With its first kernel numba loads SciPy's BLAS, which starts idle threads of its own.
-streamsr.Upscaler(2, "robust", threads=1)(av.VideoFrame(16, 16, "yuv420p"))
+streamsr.Upscaler(2, "lanczos", threads=1)(av.VideoFrame(16, 16, "yuv420p"))
 before = len(os.listdir("/proc/self/task"))
 luma = planes_of(upscale(frame))[0]
 kilobytes = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
